@@ -1,0 +1,1 @@
+"""Nonequilibrium dynamical mean-field theory."""

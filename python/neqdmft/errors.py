@@ -1,0 +1,43 @@
+"""The exceptions and warnings that neqdmft raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any
+
+
+class NeqdmftError(Exception):
+    """Base of every error that neqdmft raises on purpose."""
+
+
+class InputError(NeqdmftError, ValueError):
+    """An argument, run file or data file is wrong; the message names the cause."""
+
+
+class ConvergenceError(NeqdmftError, RuntimeError):
+    """A run did not converge or turned NaN.
+
+    Attributes
+    ----------
+    time
+        The time of the step that failed, or None for the initial equilibrium.
+    partial
+        The result up to the last good step, or None if there was none.
+    """
+
+    def __init__(self, message: str, time: float | None = None) -> None:
+        super().__init__(message)
+        self.time = time
+        self.partial: Any = None
+
+
+class AccuracyWarning(UserWarning):
+    """The numbers may be less accurate than they look."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """Return the error for a name that is not among the known ones, with the nearest of those."""
+    names = sorted(known)
+    by_lower_case = {known_name.lower(): known_name for known_name in names}
+    nearest = get_close_matches(str(name)[:100].lower(), by_lower_case, n=1, cutoff=0.5)
+    hint = f"; did you mean {by_lower_case[nearest[0]]!r}?" if nearest else "."
+    return InputError(f"unknown {what} {name!r:.100}{hint} Known: {', '.join(names) or 'none'}")
