@@ -1,0 +1,1 @@
+"""Everything that turns users' text and files into numbers and objects."""
