@@ -12,12 +12,14 @@ import numbers
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from neqdmft import checks
 from neqdmft.errors import InputError, unknown
+
+_T = TypeVar("_T")
 
 
 @contextmanager
@@ -64,7 +66,7 @@ def build(noun: str, table: object, kinds: Iterable[type], default: type | None 
         return construct(cls, arguments)
 
 
-def construct(cls: type, arguments: Mapping[str, object]) -> Any:
+def construct(cls: type[_T], arguments: Mapping[str, object]) -> _T:
     """Call a class with the keys of a table, refusing unknown and missing ones by name."""
     keys = inspect.signature(cls).parameters
     for key in arguments:

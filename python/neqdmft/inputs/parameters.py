@@ -165,7 +165,7 @@ def _source(name: str, value: object) -> _Source:
     )
 
 
-def _from_table(table: Mapping[str, Any]) -> Any:
+def _from_table(table: Mapping[str, Any]) -> Quench | Sampled:
     if "callable" in table:
         raise InputError(
             f"it was the Python function {table['callable']!s:.100}, which a file cannot hold; "

@@ -1,0 +1,18 @@
+"""Uniform electric fields, which enter by the Peierls substitution ε(k − A(t))."""
+
+from neqdmft.fields.base import BaseField
+from neqdmft.fields.general import Field
+from neqdmft.fields.kinds import FIELDS, FieldSum, as_field
+from neqdmft.fields.shapes import ACField, DCField, GaussianPulse, SingleCyclePulse
+
+__all__ = [
+    "FIELDS",
+    "ACField",
+    "BaseField",
+    "DCField",
+    "Field",
+    "FieldSum",
+    "GaussianPulse",
+    "SingleCyclePulse",
+    "as_field",
+]
