@@ -1,0 +1,94 @@
+"""The hypercubic lattice in infinite dimensions, with a field along its diagonal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from neqdmft import checks
+from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.inputs.parameters import ParameterLike, as_parameter
+from neqdmft.lattices.bands import BandLattice, Bands, counts, without_negligible
+
+_MOST_NODES = 100_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class HypercubicBands(Bands):
+    """States labelled by (ε, ε̄) ∝ (−Σ cos k_α, −Σ sin k_α), which a field rotates."""
+
+    kind: ClassVar[str] = "hypercubic"
+    label_size: ClassVar[int] = 2
+
+    @property
+    def dimension(self) -> int:
+        """One: A has the same component along every axis."""
+        return 1
+
+    def require_field(self) -> None:
+        """Do nothing, since a field always couples."""
+
+    def shifted(self, points: RealArray, A: RealArray) -> RealArray:
+        """Return (ε cos A + ε̄ sin A, ε̄ cos A − ε sin A)."""
+        rotation = np.exp(-1j * self._vector_potential(A))
+        rotated = (points[..., :1] + 1j * points[..., 1:]) * rotation
+        return np.concatenate([rotated.real, rotated.imag], axis=-1)
+
+    def energy(self, points: RealArray) -> ComplexArray:
+        """Return ε, of shape (..., 1, 1)."""
+        return points[..., 0, None, None].astype(np.complex128)
+
+    def velocity(self, points: RealArray) -> ComplexArray:
+        """Return −ε̄, of shape (..., 1, 1, 1)."""
+        return -points[..., 1, None, None, None].astype(np.complex128)
+
+    def curvature(self, points: RealArray) -> ComplexArray:
+        """Return −ε, of shape (..., 1, 1, 1, 1)."""
+        return -self.energy(points)[..., None, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hypercubic(BandLattice):
+    """The hypercubic lattice in infinite dimensions: ε(t) = ε cos A + ε̄ sin A.
+
+    Parameters
+    ----------
+    v
+        ε and ε̄ are independent and Gaussian, of variance v². It may depend on time.
+    nodes
+        The orders of the Gauss-Hermite rules in ε and ε̄, or one for both. A rule of order n
+        resolves phases v∫cos A dt (for ε) or v∫sin A dt (for ε̄) up to about √n. Nodes of
+        negligible weight are dropped, which leaves about 5√n of a long rule.
+    """
+
+    kind: ClassVar[str] = "hypercubic"
+
+    v: ParameterLike = 1.0
+    nodes: int | Sequence[int] = (256, 32)
+
+    def __post_init__(self) -> None:
+        as_parameter("v", self.v)
+        nodes = counts("nodes", self.nodes, 2)
+        checks.integer("nodes", max(nodes), high=_MOST_NODES)
+        object.__setattr__(self, "nodes", nodes)
+
+    def bands(self) -> HypercubicBands:
+        """Return the band structure for v = 1, with ε̄ running fastest."""
+        return self._bands
+
+    @property
+    def bipartite(self) -> bool:
+        """True: (ε, ε̄) pairs with (−ε, −ε̄)."""
+        return True
+
+    @cached_property
+    def _bands(self) -> HypercubicBands:
+        from scipy.special import roots_hermitenorm
+
+        rules = [without_negligible(*roots_hermitenorm(n)) for n in counts("nodes", self.nodes, 2)]
+        nodes, factors = zip(*rules, strict=True)
+        grid = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, 2)
+        points, weights = without_negligible(grid, np.outer(*factors).ravel())
+        return HypercubicBands(points=points, weights=weights)

@@ -1,0 +1,193 @@
+"""The bands of a tight-binding model on a mesh of momenta."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neqdmft import checks
+from neqdmft.arrays import ComplexArray, IndexArray, RealArray
+from neqdmft.errors import InputError
+from neqdmft.inputs.array_checks import complex_array, index_array, real_array
+from neqdmft.lattices.bands import BandLattice, Bands, counts
+from neqdmft.lattices.hoppings import Hoppings, three_components
+
+_NUMBERS_PER_CHUNK = 2**17  # keeps the temporaries of a Fourier sum to a few MB
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MomentumBands(Bands):
+    """ε_ij(k) = Σ_R t_ij(R) exp[2πi k·(R + r_j − r_i)], labelled by reduced k.
+
+    Attributes
+    ----------
+    vectors, matrices
+        R and t(R), as in `Hoppings`.
+    cell
+        Shape (3, dimension). The Cartesian components of the three lattice vectors.
+    centres
+        Shape (d, 3). The orbital centres r_i, in reduced coordinates.
+    why_no_field
+        What a field would need, if the dimension is 0.
+    """
+
+    kind: ClassVar[str] = "momentum"
+    label_size: ClassVar[int] = 3
+
+    vectors: IndexArray
+    matrices: ComplexArray
+    cell: RealArray
+    centres: RealArray
+    why_no_field: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        centres = real_array("centres", self.centres, (None, 3))
+        cell = real_array("cell", self.cell, (3, None))
+        vectors = index_array("vectors", self.vectors, (None, 3))
+        orbitals = checks.integer("the number of orbitals", len(centres), low=1)
+        checks.integer("the dimension of the cell", cell.shape[1], high=3)
+        matrices = complex_array("matrices", self.matrices, (len(vectors), orbitals, orbitals))
+        if len(vectors) % 2 == 0 or (vectors != -vectors[::-1]).any():
+            raise InputError("the lattice vectors must run from −R through 0 to R")
+        if (matrices != Hoppings(vectors, matrices).adjoint()).any():
+            raise InputError("the hopping matrices must be Hermitian: t(−R) = t(R)†")
+        if not isinstance(self.why_no_field, str):
+            raise InputError("why_no_field must be text")
+        clean = {"centres": centres, "cell": cell, "vectors": vectors, "matrices": matrices}
+        for name, array in clean.items():
+            object.__setattr__(self, name, array)
+
+    @classmethod
+    def on_mesh(
+        cls,
+        hoppings: Hoppings,
+        mesh: tuple[int, ...],
+        cell: RealArray,
+        centres: RealArray | None = None,
+        why_no_field: str = "",
+    ) -> Self:
+        """Return the bands at k = j/mesh, the last axis running fastest.
+
+        `cell` and `centres` need to cover only as many axes as `mesh` has.
+        """
+        orbitals = hoppings.matrices.shape[-1]
+        checks.fits_in_memory(
+            f"a mesh of {' × '.join(f'{count:g}' for count in mesh)} momenta",
+            math.prod(map(float, mesh)) * (96 + 16 * orbitals**2),
+            "use a coarser mesh",
+        )
+        points = np.indices(mesh).reshape(len(mesh), -1).T / np.array(mesh)
+        hoppings = hoppings.hermitian_part()
+        return cls(
+            points=three_components(points),
+            weights=np.full(len(points), 1 / len(points)),
+            vectors=hoppings.vectors,
+            matrices=hoppings.matrices,
+            cell=three_components(cell.T).T,
+            centres=np.zeros((orbitals, 3)) if centres is None else three_components(centres),
+            why_no_field=why_no_field,
+        )
+
+    @property
+    def orbitals(self) -> int:
+        """The number d of orbitals in a unit cell."""
+        return len(self.centres)
+
+    @property
+    def dimension(self) -> int:
+        """The number of Cartesian components of A; 0 if the geometry is not known."""
+        return int(self.cell.shape[1])
+
+    def require_field(self) -> None:
+        """Raise `InputError` if the geometry is not known."""
+        if self.dimension == 0:
+            raise InputError(f"a field cannot couple to this lattice: {self.why_no_field}")
+
+    def shifted(self, points: RealArray, A: RealArray) -> RealArray:
+        """Return k − A in reduced coordinates, not folded back into the first zone."""
+        return points - self._vector_potential(A) @ self.cell.T / (2 * np.pi)
+
+    def energy(self, points: RealArray) -> ComplexArray:
+        """Return ε(k), of shape (..., d, d)."""
+        return self._derivative(points, 0, self.centres)
+
+    def velocity(self, points: RealArray) -> ComplexArray:
+        """Return ∂ε/∂k along the Cartesian axes, of shape (..., dimension, d, d)."""
+        return self._derivative(points, 1, self.centres)
+
+    def curvature(self, points: RealArray) -> ComplexArray:
+        """Return ∂²ε/∂k∂k, of shape (..., dimension, dimension, d, d)."""
+        return self._derivative(points, 2, self.centres)
+
+    def hamiltonian(self, k: ArrayLike) -> ComplexArray:
+        """Return the periodic H(k), without the orbital centres, for k of shape (n, 3)."""
+        return self._derivative(real_array("k", k, (None, 3)), 0, np.zeros_like(self.centres))
+
+    def _derivative(self, points: RealArray, order: int, centres: RealArray) -> ComplexArray:
+        """Return a derivative of the Fourier sum as M + M†, where M sums over half of the R."""
+        vectors, terms = self._half_sum(order, centres)
+        shape = (*[self.dimension] * order, self.orbitals, self.orbitals)
+        angles = 2 * np.pi * np.reshape(points, (-1, 3))
+        result = np.empty((len(angles), *terms.shape[1:]), np.complex128)
+        terms = terms.reshape(len(vectors), -1)
+        chunk = max(16, _NUMBERS_PER_CHUNK // sum(terms.shape))
+        for start in range(0, len(angles), chunk):
+            k, out = angles[start : start + chunk], result[start : start + chunk]
+            half = (terms[0] + np.exp(1j * (k @ vectors[1:].T)) @ terms[1:]).reshape(out.shape)
+            if centres.any():
+                phases = np.exp(1j * (k @ centres.T))
+                half *= phases.conj()[:, None, :, None] * phases[:, None, None, :]
+            np.add(half, half.conj().swapaxes(-1, -2), out=out)
+        return result.reshape(*np.shape(points)[:-1], *shape)
+
+    def _half_sum(self, order: int, centres: RealArray) -> tuple[RealArray, ComplexArray]:
+        """Return R ≥ 0 and the terms (i·bond)^order t(R), with axes (R, components, d, d)."""
+        middle = len(self.vectors) // 2
+        vectors = self.vectors[middle:].astype(np.float64)
+        terms = self.matrices[middle:, None].copy()
+        terms[0] /= 2  # R = 0 is in both M and M†
+        for _ in range(order):
+            bonds = (vectors[:, None, None] + centres - centres[:, None]) @ self.cell
+            products = 1j * np.moveaxis(bonds, -1, 1)[:, None] * terms[:, :, None]
+            terms = products.reshape(len(vectors), -1, self.orbitals, self.orbitals)
+        return vectors, terms
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MeshLattice(BandLattice):
+    """A lattice of hoppings, sampled on a regular mesh of momenta."""
+
+    mesh: int | Sequence[int]
+
+    def bands(self) -> MomentumBands:
+        """Return the band structure at unit scale."""
+        return self._bands
+
+    @property
+    def bipartite(self) -> bool:
+        """Whether H(k + Q) = −H(k) for a zone-boundary vector Q that lies on the mesh."""
+        mesh = np.atleast_1d(self.mesh)
+        used = self._bands.vectors[self._bands.matrices.any(axis=(1, 2))][:, : len(mesh)]
+        twice_q = product(*([0] if count % 2 else [0, 1] for count in mesh))
+        return any(any(q) and (used @ q % 2 == 1).all() for q in twice_q)
+
+    @cached_property
+    def _bands(self) -> MomentumBands:
+        return self._build()
+
+    @abstractmethod
+    def _build(self) -> MomentumBands:
+        """Return the band structure; it is asked for once."""
+
+    def _check_mesh(self, axes: int) -> tuple[int, ...]:
+        """Spell `mesh` out for every axis, and return it."""
+        mesh = counts("mesh", self.mesh, axes)
+        object.__setattr__(self, "mesh", mesh)
+        return mesh
