@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -117,12 +118,7 @@ def _report_doubt(share: float) -> None:
 
 
 def _function_bands(density: object, band: Any) -> list[Band]:
-    function = _as_function(density)
-
-    def checked(energies: RealArray) -> RealArray:
-        values = function(energies)
-        return _non_negative(values, lambda i: f"at {_VARIABLE} = {energies.flat[i]:.12g}")
-
+    checked = partial(_function_values, _as_function(density))
     several = isinstance(band, Sequence | np.ndarray) and np.array(band, dtype=object).ndim > 1
     limits = real_array("band", band, (None, 2) if several else (2,)).reshape(-1, 2)
     checks.integer("the number of bands", len(limits), low=1)
@@ -131,9 +127,13 @@ def _function_bands(density: object, band: Any) -> list[Band]:
     return [_band(checked, knots) for knots in limits]
 
 
+def _function_values(function: Callable[[RealArray], RealArray], energies: RealArray) -> RealArray:
+    return _non_negative(function(energies), lambda i: f"at {_VARIABLE} = {energies.flat[i]:.12g}")
+
+
 def _as_function(density: object) -> Callable[[RealArray], RealArray]:
     if callable(density):
-        return lambda energies: call_pointwise(density, energies, _VARIABLE)
+        return partial(call_pointwise, density, variable=_VARIABLE)
     if not isinstance(density, str):
         hint = "; name a table with file = ..." if isinstance(density, Mapping) else ""
         raise InputError(
@@ -162,10 +162,14 @@ def _table_bands(energies: RealArray, values: RealArray, where: Callable[[int], 
 
 def _interpolated_band(knots: RealArray, values: RealArray) -> Band:
     if len(knots) < _FEWEST_ROWS_FOR_A_CURVE:
-        return _band(lambda energies: np.interp(energies, knots, values), knots)
+        return _band(interpolate(knots, values, "linear"), knots)
     # As a function of θ, a square-root edge is as smooth as a linear one or a step.
     curve = interpolate(angles(knots, knots), values)
-    return _band(lambda energies: np.maximum(curve(angles(energies, knots)), 0), knots)
+    return _band(partial(_curve_values, curve, knots), knots)
+
+
+def _curve_values(curve: Any, knots: RealArray, energies: RealArray) -> RealArray:
+    return np.asarray(np.maximum(curve(angles(energies, knots)), 0))
 
 
 def _band(density: Callable[[RealArray], RealArray], knots: RealArray) -> Band:

@@ -66,7 +66,7 @@ class Hypercubic(BandLattice):
     kind: ClassVar[str] = "hypercubic"
 
     v: ParameterLike = 1.0
-    nodes: int | Sequence[int] = (256, 32)
+    nodes: int | Sequence[int] = (1024, 32)
 
     def __post_init__(self) -> None:
         as_parameter("v", self.v)

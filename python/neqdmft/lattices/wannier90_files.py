@@ -124,6 +124,9 @@ def read_win(path: Path) -> Settings:
 def read_centres(path: Path, orbitals: int) -> RealArray:
     """Return the Cartesian centres of the Wannier functions in a ``_centres.xyz`` file."""
     lines = plain_signs(read_text(path)).rstrip().split("\n")
+    declared = NumberStream(path, lines[0], 1).integers([0], "the number of entries", low=1)[0]
+    if len(lines) < declared + 2:
+        raise InputError(f"{path}, line {len(lines)}: the file ends before its {declared} entries")
     centres = []
     for number, line in enumerate(lines[2:], start=3):
         words = line.split(maxsplit=1)
