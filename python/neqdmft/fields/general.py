@@ -1,5 +1,6 @@
 """A field of any shape, from A(t) or E(t)."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -46,8 +47,9 @@ class Field(BaseField):
             raise InputError("give exactly one of A (the vector potential) and E (the field)")
         name, given = ("A", self.A) if self.E is None else ("E", self.E)
         components = _components(given)
+        as_waveform = functools.partial(as_parameter, acts_before=name == "A")
         if components is None:
-            waveforms: tuple[Parameter, ...] = (as_parameter(name, given),)
+            waveforms: tuple[Parameter, ...] = (as_waveform(name, given),)
         elif self.direction is not None:
             raise InputError(f"{name} lists its components, so leave out direction")
         elif not 1 <= len(components) <= 3:
@@ -56,7 +58,7 @@ class Field(BaseField):
                 "for samples in time use a file or a function"
             )
         else:
-            waveforms = tuple(map(as_parameter, (f"{name}_{x}" for x in "xyz"), components))
+            waveforms = tuple(map(as_waveform, (f"{name}_{x}" for x in "xyz"), components))
         if name == "E" and any(isinstance(w.source, Quench) and w.initial for w in waveforms):
             raise InputError("E must be 0 before t = 0, since the run starts in equilibrium")
         object.__setattr__(self, name, waveforms[0] if components is None else waveforms)

@@ -20,7 +20,7 @@ _NUMBER = re.compile(
     r"([+-]?(?:\d++[.,]?\d*+|[.,]\d++))(?:[EeDd]([+-]?\d++)|([+-]\d{3}))?",
     re.ASCII,
 )
-_STARTS_LIKE_NUMBER = re.compile(r"[+-]?\.?\d[\d.EeDd+-]*|[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_LIKE_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,EeDd+-]*|[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _WORD = re.compile(r"""[^\s,;"']+""")
 _QUOTED = re.compile(r'"[^"]*"')
 _BLANK_BETWEEN_CELLS = re.compile(r"[^,\s]\s+[^,\s]")
@@ -36,12 +36,17 @@ class LineError(InputError):
         super().__init__(f"line {line}: {message}")
 
 
+def looks_like_number(word: str) -> bool:
+    """Tell whether a word is meant as a number, be it a valid one or not."""
+    return bool(_LIKE_NUMBER.fullmatch(word))
+
+
 def looks_like_row(line: str) -> bool:
     """Tell a row of numbers from a title or header.
 
     A damaged row counts as a row, so that it is reported and not skipped.
     """
-    numeric = [bool(_STARTS_LIKE_NUMBER.fullmatch(word)) for word in _WORD.findall(line)]
+    numeric = [looks_like_number(word) for word in _WORD.findall(line)]
     return len(numeric) > 0 and numeric[0] and 2 * sum(numeric) >= len(numeric)
 
 
@@ -107,7 +112,7 @@ def _number(cell: str, line: int) -> float:
     if match is None or (match[3] and "." not in cell):
         raise LineError(
             line,
-            f"{cell!r:.60} is not a number; write numbers without units or thousands "
+            f"{cell!r:.60} is not a finite number; write numbers without units or thousands "
             "separators, and start a line of text with #",
         )
     value = float(f"{match[1].replace(',', '.')}e{match[2] or match[3] or 0}")

@@ -105,13 +105,12 @@ def describe_arguments(component: Any) -> dict[str, Any]:
 def plain(value: Any) -> Any:
     """Return any value in types that JSON has."""
     if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
+        value = value.tolist()
     if value is None or isinstance(value, str | int | float):
         return value
-    if isinstance(value, numbers.Real):
-        return float(value)
-    if isinstance(value, complex):
-        return {"real": value.real, "imag": value.imag} if value.imag else value.real
+    if isinstance(value, numbers.Complex):
+        number = complex(value)
+        return {"real": number.real, "imag": number.imag} if number.imag else number.real
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, list | tuple | range):

@@ -2,7 +2,9 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -11,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from neqdmft import checks
 from neqdmft.arrays import RealArray
-from neqdmft.errors import InputError, unknown
+from neqdmft.errors import AccuracyWarning, InputError, unknown
 from neqdmft.inputs.components import callable_name, construct, plain, prefixed
 from neqdmft.inputs.formula import Formula
 from neqdmft.inputs.sampled import Sampled
@@ -92,18 +94,29 @@ class Parameter:
 
     def describe(self) -> Any:
         """Return the number, string or table that gives this parameter in a run file."""
-        return plain(self.source)
+        return _describe(self.source)
 
     def __repr__(self) -> str:
         return repr(self.source.text if isinstance(self.source, Formula) else self.source)
 
 
-def as_parameter(name: str, value: object) -> Parameter:
-    """Return any `ParameterLike` as a `Parameter`, which is tried at t = 0 at once."""
+def as_parameter(name: str, value: object, *, acts_before: bool = True) -> Parameter:
+    """Return any `ParameterLike` as a `Parameter`, which is tried at t = 0 at once.
+
+    A formula that jumps at t = 0 is not a quench, and gets a warning unless `acts_before` is
+    false, which says that the parameter plays no part in the initial equilibrium.
+    """
     if isinstance(value, Parameter) and value.name == name:
         return value
     parameter = Parameter(name, _source(name, value))
-    parameter(0.0)
+    start = parameter(0.0)
+    if acts_before and isinstance(parameter.source, Formula) and _jumps_at_zero(parameter.source):
+        warnings.warn(
+            f"{name} = {parameter!r:.100} jumps at t = 0, but its value there, {start:g}, holds "
+            "in the initial equilibrium too; for a quench write { before = ..., after = ... }",
+            AccuracyWarning,
+            stacklevel=4,
+        )
     return parameter
 
 
@@ -124,6 +137,20 @@ def call_pointwise(function: Callable[[Any], Any], x: RealArray, variable: str =
                     f"{type(error).__name__}: {error}"
                 ) from error
     return values.reshape(x.shape)
+
+
+def _jumps_at_zero(formula: Formula) -> bool:
+    with suppress(InputError):  # It need not exist before t = 0.
+        return any(abs(formula(t) - formula(0.0)) > 1e-9 for t in (1e-100, -1e-100))
+    return False
+
+
+def _describe(source: Any) -> Any:
+    if isinstance(source, Quench):
+        return {"before": source.before, "after": _describe(source.after)}
+    if isinstance(source, float | Formula | Sampled):
+        return plain(source)
+    return {"callable": callable_name(source)}
 
 
 def _call(function: Callable[[Any], Any], point: float) -> Any:

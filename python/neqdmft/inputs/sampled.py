@@ -1,6 +1,7 @@
 """Functions of time that are read from a table."""
 
 import os
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,11 +11,13 @@ from numpy.typing import ArrayLike
 from neqdmft import checks
 from neqdmft.arrays import RealArray
 from neqdmft.errors import InputError
+from neqdmft.inputs.components import prefixed
 from neqdmft.inputs.interpolation import METHODS, interpolate
 from neqdmft.inputs.tables import Table, read_table
 
 # How far, in units of the table's length, rounding may carry a time past either end.
 _ROUNDING = 1e-12
+_TIME_NAME = re.compile(r"(t|(?i:time))( ?[(\[/].*)?")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,11 +56,14 @@ class Sampled:
         checks.positive("time_scale", self.time_scale)
         checks.choice("interpolation", self.interpolation, METHODS)
         table = read_table(self.file)
+        is_time = [bool(_TIME_NAME.fullmatch(name)) for name in table.names]
+        if any(is_time) and not is_time[0]:
+            raise InputError(
+                f"{table.where(0)}: the time must be the first column, not {table.names[0]!r:.60}"
+            )
         values = table.column(self.column)
-        try:
+        with prefixed(str(table.path)):
             curve = interpolate(table.values[:, 0], values, self.interpolation)
-        except InputError as error:
-            raise InputError(f"{table.path}: {error}") from None
         object.__setattr__(self, "file", str(table.path.absolute()))
         object.__setattr__(self, "_table", table)
         object.__setattr__(self, "_curve", curve)

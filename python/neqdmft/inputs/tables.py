@@ -1,7 +1,9 @@
 """Tables of numbers, read as people and spreadsheets really save them."""
 
+import itertools
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +18,12 @@ from neqdmft.inputs.text import as_path, plain_signs, read_text
 MAX_LINES = 1_000_000
 MAX_LINE_LENGTH = 10_000
 
-_COMMENT_MARKS = ("#", "!", "%", "//", "@")
+# A spreadsheet's error, such as #N/A or #DIV/0!, is a damaged cell and not a comment.
+_HASH = r"#(?!N/[AD]\b|NV\b|[A-Z]+(?:/0)?[!?])"
+_COMMENT_LINE = re.compile(rf"{_HASH}|[!%@]|//")
+_TRAILING_COMMENT = re.compile(rf"{_HASH}|(?<![A-Z])(?<!/0)!")
+_UNIT = re.compile(r"-?|[(\[].*[)\]]")
+_HEADER_LINES = 4
 _COUNTER_NAMES = {"", "index", "row", "i", "n", "no", "no.", "step"}
 
 
@@ -32,14 +39,19 @@ class Table:
         The numbers, of shape (rows, columns).
     lines
         The line of the file, counted from 1, on which each row stands.
-    names
-        The name of each column, or nothing if the file has no header.
+    headers
+        The lines above the numbers that have a word for each column, the nearest first.
     """
 
     path: Path
     values: RealArray
     lines: tuple[int, ...]
-    names: tuple[str, ...]
+    headers: tuple[tuple[str, ...], ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The name of each column, or nothing if the file has no header."""
+        return next((row for row in self.headers if not all(map(_UNIT.fullmatch, row))), ())
 
     def where(self, row: int) -> str:
         """Return the file and line of a row, to start a message with."""
@@ -59,9 +71,10 @@ class Table:
                 "choose one by name or number, as in column = 2"
             )
         if isinstance(key, str):
-            if self.names.count(key) > 1:
+            header = next((row for row in self.headers if key in row), self.names)[1:]
+            if header.count(key) > 1:
                 raise InputError(f"{self.path} has several columns {key!r}; choose by number")
-            return self.values[:, self.names.index(checks.choice(label, key, self.names))]
+            return self.values[:, 1 + header.index(checks.choice(label, key, header))]
         number = 2 if key is None else checks.integer(label, key, low=2, high=width)
         return self.values[:, number - 1]
 
@@ -83,11 +96,17 @@ def read_table(path: str | os.PathLike[str]) -> Table:
         above, rows = _find_rows(text)
         separator = cells.find_separator(rows)
         values = cells.to_numbers(rows, separator)
-        names = _names(above, separator, values.shape[1])
-        _check_first_column(values, list(rows), names)
+        _check_line_above(above, next(iter(rows.values())), separator)
+        headers = tuple(_headers(above, separator, values.shape[1]))
+        table = Table(path=path, values=values, lines=tuple(rows), headers=headers)
+        _check_first_column(table)
     except cells.LineError as error:
         raise InputError(f"{path}, {error}") from None
-    return Table(path=path, values=values, lines=tuple(rows), names=names)
+    return table
+
+
+def _is_comment(line: str) -> bool:
+    return bool(_COMMENT_LINE.match(line.lstrip(cells.PADDING)))
 
 
 def _find_rows(text: str) -> tuple[cells.Lines, cells.Lines]:
@@ -99,10 +118,9 @@ def _find_rows(text: str) -> tuple[cells.Lines, cells.Lines]:
     for number, line in enumerate(text.split("\n"), start=1):
         if len(line) > MAX_LINE_LENGTH:
             raise cells.LineError(number, f"a line can have at most {MAX_LINE_LENGTH} characters")
-        content = line.strip(cells.PADDING)
-        if not content:
+        if not line.strip(cells.PADDING):
             continue
-        row = "" if content.startswith(_COMMENT_MARKS) else re.split("[#!]", line, maxsplit=1)[0]
+        row = "" if _is_comment(line) else _TRAILING_COMMENT.split(line, maxsplit=1)[0]
         if row and (rows or cells.looks_like_row(row)):
             rows[number] = row
         elif not rows:
@@ -116,20 +134,34 @@ def _find_rows(text: str) -> tuple[cells.Lines, cells.Lines]:
     return above, rows
 
 
-def _names(above: cells.Lines, separator: str | None, width: int) -> tuple[str, ...]:
-    """Return the nearest line above the numbers that has a name for each column."""
-    for line in reversed(above.values()):
-        header = line.lstrip(" ").lstrip("".join(_COMMENT_MARKS))
-        names = cells.split_header(header, separator)
+def _check_line_above(above: cells.Lines, first_row: str, separator: str | None) -> None:
+    """Refuse a header that may be a damaged first row, or that names an empty column."""
+    number = max((number for number, line in above.items() if not _is_comment(line)), default=0)
+    header, row = cells.split(above.get(number, ""), separator), cells.split(first_row, separator)
+    if len(header) != len(row):
+        return
+    if any(map(cells.looks_like_number, header)):
+        raise cells.LineError(
+            number,
+            f"{above[number].strip()!r:.60} mixes text and numbers; mend it if it is a row, "
+            "or start it with # if it is a title or header",
+        )
+    for name, cell in zip(header, row, strict=True):
+        if name and not cell:
+            raise cells.LineError(number, f"the column {name!r:.60} is empty")
+
+
+def _headers(above: cells.Lines, separator: str | None, width: int) -> Iterator[tuple[str, ...]]:
+    for line in itertools.islice(reversed(above.values()), _HEADER_LINES):
+        names = cells.split_header(line.lstrip(" ").lstrip("#!%/"), separator)
         if len(names) > width:  # Empty columns are dropped from the numbers too.
             names = [name for name in names if name]
         if len(names) == width:
-            return tuple(names)
-    return ()
+            yield tuple(names)
 
 
-def _check_first_column(values: RealArray, lines: list[int], names: tuple[str, ...]) -> None:
-    first = values[:, 0]
+def _check_first_column(table: Table) -> None:
+    first, lines, names = table.values[:, 0], table.lines, table.names
     unsorted = np.flatnonzero(first[1:] <= first[:-1])
     if unsorted.size:
         row = unsorted[0]

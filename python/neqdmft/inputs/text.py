@@ -28,7 +28,7 @@ _PLAIN_SIGNS = str.maketrans(
 def as_path(file: object) -> Path:
     """Return a user's file name as a path, with a leading ``~`` expanded."""
     name = os.fspath(file) if isinstance(file, os.PathLike) else file
-    if not isinstance(name, str) or not name or not name.isprintable():
+    if not isinstance(name, str) or not name or min(name) < " ":
         raise InputError(f"file must be the name of a file, not {file!r:.100}")
     return Path(os.path.expanduser(name))
 
@@ -74,6 +74,8 @@ def _read_bytes(path: Path, max_bytes: int) -> bytes:
         raise InputError(f"the file {path} does not exist") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeEncodeError:
+        raise InputError(f"this system cannot spell the file name {str(path)!a}") from None
     if len(data) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:g} MB")
     return data

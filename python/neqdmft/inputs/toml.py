@@ -12,8 +12,10 @@ from neqdmft.inputs.text import as_path, plain_signs, read_text
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 32
 
+_STRING = r"""(?:"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 # The parser's time grows with the square of the number of dots in a key.
-_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}""")
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+(?:[\w-]++|{_STRING})[ \t]*+){{{MAX_DEPTH}}}")
+_STRING_OR_REST = re.compile(r""""[^"\n]*+"|'[^'\n]*+'|([^"']++)""")
 _HINTS = {
     r"[“”„‘’]": 'use straight quotes (")',
     r'"[^"]*\\': "write the folders of a path with /",
@@ -37,13 +39,19 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         or one nested more than 32 deep.
     """
     path = as_path(path)
-    text = plain_signs(read_text(path, max_bytes=MAX_BYTES))
+    text = _STRING_OR_REST.sub(_plain_outside_strings, read_text(path, max_bytes=MAX_BYTES))
     try:
-        return _with_paths(_parse(text), path.absolute().parent, depth=0)  # type: ignore[no-any-return]
+        tables: dict[str, Any] = _with_paths(_parse(text), path.absolute().parent, depth=0)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}, {_explain(error, text)}") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+    return tables
+
+
+def _plain_outside_strings(match: re.Match[str]) -> str:
+    """Mend typeset signs, but not in strings: a file's name may really hold a dash."""
+    return plain_signs(match[1]) if match[1] else match[0]
 
 
 def _too_deep() -> InputError:
