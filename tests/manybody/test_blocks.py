@@ -45,6 +45,11 @@ def kondo(length):
     return "0.3 + t" * (sx * s.x + sy * s.y + (n_up - n_down) * s.z)
 
 
+# In this order the sign of a spin flip, (-1)^(doubly occupied sites), varies within a block.
+SITES = [fermion(x + s) for x in "abc" for s in FLIP]
+TRIMER = hermitian(sum(1j * SITES[i].dag * SITES[i + 2] for i in range(4)))
+
+
 def test_hubbard_atom():
     blocks = blocks_of(HUBBARD)
     assert [blocks.labels(i) for i in (0, 2)] == [["up=0 down=0"], ["up=1 down=0"]]
@@ -106,6 +111,7 @@ def test_hermiticity_is_judged_by_values():
         (HUBBARD, (up, down), FLIP, False, 3),
         (kondo(1), (up, down), FLIP, True, 6),
         (kanamori(), ORBITALS, ORBITAL_FLIP, False, 9),
+        (TRIMER, SITES, {x + s: x + FLIP[s] for x in "abc" for s in FLIP}, False, 10),
         (
             kanamori() + hermitian((0.2 + 0.4j) * (a_up.dag * b_up + a_down.dag * b_down)),
             [a_up, b_up, b_down, a_down],

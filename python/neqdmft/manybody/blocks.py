@@ -71,7 +71,7 @@ class Blocks:
         self.position = np.empty(space.size, dtype=np.intp)
         for states in self.states:
             self.position[states] = np.arange(states.size)
-        self.parities = space.parity(np.array([states[0] for states in self.states]))
+        self.parities = space.parities[[states[0] for states in self.states]]
 
     def __len__(self) -> int:
         return len(self.sizes)

@@ -84,12 +84,26 @@ class Correlator:
                 log_ratios = target.log_weights[between, None] - source.log_weights[states]
                 if log_ratios.size:
                     self._add_imaginary(phi, target.eigenstates[:, between], log_ratios)
+        self._mirror()
 
     def _add_real(self, phi: dict[int, ComplexArray]) -> None:
-        for b, phi_b in phi.items():
-            bra = phi_b.conj()
-            for a, phi_a in phi.items():
-                self.real[a, b] += _overlaps(phi_a, bra)
+        """Add to the pairs a > b, and to the times t ≥ t′ of a = b; `_mirror` gives the rest."""
+        from scipy.linalg.blas import zherk
+
+        for a, phi_a in phi.items():
+            columns = phi_a.reshape(len(phi_a), -1).T
+            total = zherk(1, columns, beta=1, c=self.real[a, a].T, trans=2, overwrite_c=True)
+            self.real[a, a] = total.T
+            for b, phi_b in phi.items():
+                if b < a:
+                    self.real[a, b] += _overlaps(phi_a, phi_b.conj())
+
+    def _mirror(self) -> None:
+        for (a, b), values in self.real.items():
+            if a == b:
+                values += np.tril(values, -1).conj().T
+            elif a < b:
+                values += self.real[b, a].conj().T
 
     def _add_imaginary(
         self, phi: dict[int, ComplexArray], eigenstates: ComplexArray, log_ratios: RealArray

@@ -157,7 +157,9 @@ class ExactDiagonalization:
         if not blocks.hamiltonian.is_static:
             matrices += self._steps + len(blocks.hamiltonian.matrices)
             work += 30 * largest**2
-        green = (2 * pairs + min(pairs, 1)) * times * times + 4 * count**2 * times * self.tau.size
+        green = (
+            2 * pairs + 2 * min(pairs, 1)
+        ) * times * times + 4 * count**2 * times * self.tau.size
         states = float(blocks.sizes @ blocks.sizes) * matrices + 2 * times * blocks.space.size
         what = f"exact diagonalisation of {blocks.space.size} states over {self._steps} steps"
         checks.fits_in_memory(what, 16 * (states + green + work), SMALLER_SYSTEM)

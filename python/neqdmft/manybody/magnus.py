@@ -3,6 +3,7 @@
 The scheme is that of Blanes, Casas and Ros, written in the moments of H over an interval.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -17,7 +18,10 @@ DIFFERENCE = 1e-9
 ROUNDING = 1e-13
 MAX_HALVINGS = 52
 MAX_PIECES_PER_STEP = 10_000
-BATCH_ELEMENTS = 2**16
+BATCH_ELEMENTS = 2**14
+# Within this norm, twelve terms of the exponential series are exact to rounding.
+SERIES_RADIUS = 0.25
+_SERIES = np.reshape([1 / math.factorial(k) for k in range(12)], (3, 4))
 
 
 def _lobatto(count: int) -> tuple[RealArray, RealArray]:
@@ -97,8 +101,6 @@ class _Stepper:
             )
 
     def _magnus(self, start: RealArray, stop: RealArray) -> ComplexArray:
-        from scipy.linalg import expm
-
         nodes = np.outer(start, 1 - _NODES) + np.outer(stop, _NODES)
         values = self.weights(nodes.ravel()).reshape(*nodes.shape, -1)
         taylor = (stop - start)[:, None, None] * (_TAYLOR @ values)
@@ -106,7 +108,22 @@ class _Stepper:
         c1 = _commutator(a1, a2)
         c2 = _commutator(a1, 2 * a3 + c1) / -60
         exponent = a1 + a3 / 12 + _commutator(c1 - 20 * a1 - a3, a2 + c2) / 240
-        return np.asarray(expm(exponent), dtype=complex)
+        return _exponential(exponent)
+
+
+def _exponential(a: ComplexArray) -> ComplexArray:
+    """Return exp(a) for a whole stack at once; SciPy's loop over small matrices is slower."""
+    squarings = max(0, np.frexp(abs(a).sum(axis=1).max() / SERIES_RADIUS)[1])
+    powers = np.empty((4, *a.shape), dtype=complex)
+    powers[0], powers[1] = np.eye(a.shape[-1]), a * 0.5**squarings
+    np.matmul(powers[1], powers[1], out=powers[2])
+    np.matmul(powers[2], powers[1], out=powers[3])
+    fourth = powers[2] @ powers[2]
+    low, middle, high = np.tensordot(_SERIES, powers, axes=1)
+    result: ComplexArray = low + fourth @ (middle + fourth @ high)
+    for _ in range(squarings):
+        result = result @ result
+    return result
 
 
 def _commutator(a: ComplexArray, b: ComplexArray) -> ComplexArray:

@@ -80,7 +80,7 @@ def distinct(modes: Iterable[Mode]) -> tuple[Mode, ...]:
 
 
 def normal_order(word: Word) -> list[tuple[Word, int]]:
-    """Return a product as a sum of signed words, sorted by mode and with c† before c.
+    """Return a product as a sum of signed words, with the fermions last, as c†₁ c†₂ c₂ c₁.
 
     Spins and bosons keep their order within a mode: [b, b†] = 1 fails once b is truncated.
     """
@@ -96,13 +96,21 @@ def normal_order(word: Word) -> list[tuple[Word, int]]:
         if contracts:
             rest = normal_order((*letters[:i], *letters[i + 2 :]))
             done += [(shorter, sign * its_sign) for shorter, its_sign in rest]
-        if contracts or left.mode > right.mode:
+        if _out_of_order(left, right):
             letters[i : i + 2] = right, left
             sign = -sign if fermions else sign
             i = max(i - 1, 0)
         else:
             i += 1
     return [*done, (tuple(letters), sign)]
+
+
+def _out_of_order(left: Letter, right: Letter) -> bool:
+    # Spins and bosons have rank 0, creators 1 and annihilators 3.
+    first, second = (2 - x.change if x.mode.kind == "fermion" else 0 for x in (left, right))
+    if first != second:
+        return first > second
+    return left.mode < right.mode if first == 3 else left.mode > right.mode
 
 
 def parity(word: Word) -> int:

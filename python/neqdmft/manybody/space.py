@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -73,13 +74,13 @@ class HilbertSpace:
         state = checks.integer("state", state, low=0, high=self.size - 1)
         return " ".join(m.label(state // self.strides[m] % m.states) for m in self.modes)
 
-    def parity(self, states: IndexArray, before: Mode | None = None) -> IndexArray:
-        """Return (−1)^N in the given states, counting all fermions or those before a mode."""
-        counted = self.modes if before is None else self.modes[: self.modes.index(before)]
-        signs = np.ones_like(states)
-        for mode in counted:
+    @cached_property
+    def parities(self) -> IndexArray:
+        """The fermion parity (−1)^N of each state."""
+        signs = np.ones(self.size, dtype=np.intp)
+        for mode in self.modes:
             if mode.kind == "fermion":
-                signs *= 1 - 2 * self.levels(mode, states)
+                signs *= 1 - 2 * self.levels(mode)
         return signs
 
     def restrict(self, part: "HilbertSpace") -> IndexArray:
@@ -115,7 +116,8 @@ class HilbertSpace:
             alive = values != 0
             values, rows, columns = values[alive], rows[alive], columns[alive]
             if letter.mode.kind == "fermion":
-                values = values * self.parity(rows, before=letter.mode)
+                # The Jordan-Wigner sign is the parity with this mode and the later ones emptied.
+                values = values * self.parities[rows - rows % (2 * self.strides[letter.mode])]
             rows = rows + letter.shift * self.strides[letter.mode]
         return values, rows, columns
 
