@@ -107,6 +107,11 @@ def test_refusals_give_the_file_and_line(read, content, line, message):
         read(content)
 
 
+def test_too_many_cells_are_refused(read):
+    with pytest.raises(InputError, match="line 501: a table can have at most 2000000 cells"):
+        read(("1 " * 4000 + "\n") * 600)
+
+
 def test_one_clear_decimal_comma_settles_the_others(read):
     assert read("0,5;1,234\n1;2\n").values[0, 1] == 1.234
 

@@ -13,6 +13,7 @@ from neqdmft.errors import InputError
 Lines: TypeAlias = dict[int, str]
 """The text of some lines of a file, by line number."""
 
+MAX_CELLS = 2_000_000
 PADDING = " \t\f\v,;\"'"
 
 # Fortran writes D for E, and leaves the letter out before an exponent of three digits.
@@ -69,7 +70,7 @@ def find_separator(rows: Lines) -> str | None:
 def split(line: str, separator: str | None) -> list[str]:
     """Return the cells of a line without their quotes."""
     if separator is None:
-        parts = _CELL_BETWEEN_BLANKS.findall(line)
+        parts = _CELL_BETWEEN_BLANKS.findall(line) if '"' in line else line.split()
     elif '"' in line:
         parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
@@ -86,7 +87,7 @@ def split_header(line: str, separator: str | None) -> list[str]:
 
 def to_numbers(rows: Lines, separator: str | None) -> RealArray:
     """Return the numbers of the rows, without the columns that are empty throughout."""
-    table = {number: split(row, separator) for number, row in rows.items()}
+    table = _split_rows(rows, separator)
     first_line, first = next(iter(table.items()))
     filled = [index for index, cell in enumerate(first) if cell]
     for number, row in table.items():
@@ -107,7 +108,23 @@ def to_numbers(rows: Lines, separator: str | None) -> RealArray:
     return values
 
 
+def _split_rows(rows: Lines, separator: str | None) -> dict[int, list[str]]:
+    table, count = {}, 0
+    for number, row in rows.items():
+        table[number] = split(row, separator)
+        count += len(table[number])
+        if count > MAX_CELLS:
+            raise LineError(number, f"a table can have at most {MAX_CELLS} cells")
+    return table
+
+
 def _number(cell: str, line: int) -> float:
+    if not cell.strip("0123456789+-.Ee"):  # The usual spelling needs no pattern, which is slow.
+        try:
+            if math.isfinite(value := float(cell)):
+                return value
+        except ValueError:
+            pass
     match = _NUMBER.fullmatch(cell)
     if match is None or (match[3] and "." not in cell):
         raise LineError(

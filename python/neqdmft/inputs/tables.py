@@ -109,6 +109,12 @@ def _is_comment(line: str) -> bool:
     return bool(_COMMENT_LINE.match(line.lstrip(cells.PADDING)))
 
 
+def _without_comment(line: str) -> str:
+    if _is_comment(line):
+        return ""
+    return _TRAILING_COMMENT.split(line, maxsplit=1)[0] if "#" in line or "!" in line else line
+
+
 def _find_rows(text: str) -> tuple[cells.Lines, cells.Lines]:
     """Return the lines above the first row of numbers, and the rows without their comments."""
     if text.count("\n") > MAX_LINES:
@@ -120,7 +126,7 @@ def _find_rows(text: str) -> tuple[cells.Lines, cells.Lines]:
             raise cells.LineError(number, f"a line can have at most {MAX_LINE_LENGTH} characters")
         if not line.strip(cells.PADDING):
             continue
-        row = "" if _is_comment(line) else _TRAILING_COMMENT.split(line, maxsplit=1)[0]
+        row = _without_comment(line)
         if row and (rows or cells.looks_like_row(row)):
             rows[number] = row
         elif not rows:
