@@ -1,0 +1,77 @@
+cmake_minimum_required(VERSION 3.20)
+project(neqdmft LANGUAGES CXX)
+
+# pip builds the Python modules; plain CMake builds the C++ tests and benchmarks.
+set(standalone ON)
+if(SKBUILD)
+  set(standalone OFF)
+endif()
+option(NEQDMFT_PYTHON "Build the Python modules" ${SKBUILD})
+option(NEQDMFT_TESTS "Build the C++ tests and benchmarks" ${standalone})
+option(NEQDMFT_WERROR "Treat compiler warnings as errors" OFF)
+
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang|IntelLLVM")
+  message(FATAL_ERROR "neqdmft needs GCC 11 or Clang 14 or newer; on Windows, build it in WSL")
+endif()
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")  # hot loops are vectorised by hand; -O3 only builds slower
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+
+# The cmeel-eigen wheel keeps its CMake files under cmeel.prefix/ in site-packages.
+find_package(Python 3.11 COMPONENTS Interpreter OPTIONAL_COMPONENTS Development.Module)
+set(eigen_hints ${CMAKE_PREFIX_PATH} ${Python_SITELIB})
+list(TRANSFORM eigen_hints APPEND /cmeel.prefix)
+find_package(Eigen3 REQUIRED NO_MODULE HINTS ${eigen_hints})
+find_package(Threads REQUIRED)
+
+# Everything is built once for each instruction set, into separate binaries, so that no inline
+# function compiled for one can be linked into another. Python picks one when it imports.
+set(flags_baseline "")
+set(flags_avx2 -mavx2 -mfma)
+set(flags_avx512 ${flags_avx2} -mavx512f -mavx512dq -mavx512vl)
+set(instruction_sets baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES arm64)
+  list(APPEND instruction_sets avx2 avx512)
+endif()
+set(NEQDMFT_INSTRUCTION_SETS ${instruction_sets} CACHE STRING "The instruction sets to build for")
+
+file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS cpp/kernels/*.cpp)
+foreach(isa IN LISTS NEQDMFT_INSTRUCTION_SETS)
+  add_library(kernels_${isa} STATIC ${kernel_sources})
+  target_include_directories(kernels_${isa} PUBLIC cpp)
+  target_link_libraries(kernels_${isa} PUBLIC Eigen3::Eigen Threads::Threads)
+  target_compile_options(kernels_${isa} PUBLIC
+    ${flags_${isa}} -ffp-contract=fast -fno-math-errno -Wall -Wextra -Wshadow
+    $<$<BOOL:${NEQDMFT_WERROR}>:-Werror>)
+endforeach()
+
+if(NEQDMFT_PYTHON)
+  find_package(pybind11 CONFIG REQUIRED HINTS ${Python_SITELIB}/pybind11)
+  file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+  # The bindings are slow to compile and hold no hot loop, so all modules share one build.
+  list(FILTER binding_sources EXCLUDE REGEX "entry.cpp$")
+  add_library(bindings OBJECT ${binding_sources})
+  target_link_libraries(bindings PRIVATE kernels_baseline pybind11::module)
+  target_compile_options(bindings PRIVATE -O1)
+  foreach(isa IN LISTS NEQDMFT_INSTRUCTION_SETS)
+    pybind11_add_module(${isa} $<TARGET_OBJECTS:bindings> cpp/bindings/entry.cpp)
+    target_compile_options(${isa} PRIVATE -O0)
+    target_compile_definitions(${isa} PRIVATE NEQDMFT_MODULE=${isa})
+    target_link_libraries(${isa} PRIVATE $<LINK_ONLY:kernels_${isa}>)
+    install(TARGETS ${isa} DESTINATION neqdmft/_native)
+  endforeach()
+endif()
+
+if(NEQDMFT_TESTS)
+  enable_testing()
+  add_subdirectory(cpp/tests)
+  add_subdirectory(cpp/benchmarks)
+endif()

@@ -1,0 +1,189 @@
+// The Dyson equation in the interaction picture of its Hamiltonian. With W the free evolution,
+//
+//     i y' = h y + f    becomes    i (W^dagger y)' = W^dagger f,
+//
+// which Adams-Moulton steps integrate. Large energies thus cost neither stability nor accuracy.
+
+#include "kernels/contour/mode_packs.hpp"
+#include "kernels/contour/propagator.hpp"
+
+namespace neqdmft {
+namespace {
+
+template <class V, int D, Direction kDirection>
+class DysonClosure {
+ public:
+  DysonClosure(const Grid& grid, const Series<V>& evolution, double damping, Block<V, D> initial,
+               Series<V>& y, Series<V>& rates)
+      : grid_(grid),
+        evolution_(evolution),
+        damping_(Block<double, D>::diagonal(y.orbitals(), {0, -damping * +kDirection})),
+        rotated_(std::move(initial)),
+        y_(y),
+        rates_(rates) {}
+
+  void start(Window<V, D>& window) {
+    const int size = window.size, first = window.first;
+    const auto w = [&](int u) { return evolution_.template get<D>(first + u); };
+    const auto weight = [&](int u, int v) {
+      return grid_.dt * grid_.quadrature.window(window.anchor, u, v);
+    };
+    // In the rotated frame f_u = rate_u + sum_v coupling(u, v) y_v.
+    const Block<V, D> zero(y_.orbitals());
+    std::vector<Block<V, D>> coupling(size * size, zero);
+    for (int u = 0; u < size; ++u) {
+      rates_.set(first + u, adjoint(w(u)) * window.values[u]);
+      for (int v = 0; v < size; ++v)
+        coupling[u * size + v] =
+            adjoint(w(u)) * (u == v ? window.kernel(u, v) + damping_ : window.kernel(u, v)) * w(v);
+    }
+    const Block<V, D> initial = adjoint(w(window.anchor)) * rotated_;
+    for (int u = 0; u < size; ++u) {
+      Block<V, D> change = zero;
+      for (int s = 0; s < size; ++s)
+        change.add_scaled(weight(u, s), rates_.template get<D>(first + s));
+      window.values[u] = initial + times_i(-1, change);
+      for (int v = 0; v < size; ++v) {
+        Block<V, D> entry = Block<V, D>::diagonal(zero.size(), {0, u == v ? -1.0 : 0.0});
+        for (int s = 0; s < size; ++s) entry.add_scaled(weight(u, s), coupling[s * size + v]);
+        window.matrix[u * size + v] = times_i(1, entry);
+      }
+    }
+    solve_in_place(window.matrix, window.values);
+    rotated_ = window.values[kDirection == kForward ? size - 1 : 0];
+    for (int u = 0; u < size; ++u) {
+      Block<V, D> rate = rates_.template get<D>(first + u);
+      for (int v = 0; v < size; ++v) rate.add_product(coupling[u * size + v], window.values[v]);
+      rates_.set(first + u, rate);
+    }
+    for (int u = 0; u < size; ++u) y_.set(first + u, window.values[u] = w(u) * window.values[u]);
+  }
+
+  Block<V, D> next(int j, Block<V, D> f, Block<double, D> own) {
+    const Quadrature& rule = grid_.quadrature;
+    const double step = +kDirection * grid_.dt, newest = step * rule.adams(0);
+    Block<V, D> past(f.size());
+    for (int back = rule.span(); back > 0; --back)
+      past.add_scaled(rule.adams(back), rates_.template get<D>(j - kDirection * back));
+    rotated_ += times_i(-step, past);
+
+    own += damping_;
+    const Block<V, D> w = evolution_.template get<D>(j);
+    Block<V, D> y = times_i(-newest, f);
+    y.add_product(w, rotated_);
+    y = inverse(Block<double, D>::identity(f.size()) + times_i(newest, own)) * y;
+    f.add_product(own, y);
+    const Block<V, D> rate = adjoint(w) * f;
+    rotated_ += times_i(-newest, rate);
+    rates_.set(j, rate);
+    y_.set(j, y);
+    return y;
+  }
+
+ private:
+  const Grid& grid_;
+  const Series<V>& evolution_;
+  Block<double, D> damping_;
+  Block<V, D> rotated_;  // W^dagger y at the last point; before the start, y at the anchor
+  Series<V>& y_;
+  Series<V>& rates_;  // W^dagger f
+};
+
+template <class V, int D>
+struct DysonColumn {
+  const Grid& grid;
+  const Series<V>& evolution;
+  const Series<V>& resolvents;
+  double damping;
+  Column<V>& x;
+  Series<V>& scratch;
+
+  DysonClosure<V, D, kBackward> spectral() {
+    const auto commutator = Block<V, D>::diagonal(scratch.orbitals(), {0, -1});
+    return {grid, evolution, damping, commutator, x.spectral, scratch};
+  }
+
+  // X(tau) jumps by X_S(0) between the ends of the imaginary branch.
+  void mixed(Series<V>& y, NodeTransform<V>& transform) {
+    transform(grid.to_frequency, y);
+    const auto jump = x.spectral.template get<D>(0);
+    for (int m = 0; m < grid.frequencies(); ++m)
+      y.set(m, resolvents.template get<D>(m) * (y.template get<D>(m) - jump));
+    transform(grid.from_frequency, y);
+    for (int m = 0; m < grid.nodes(); ++m) x.mixed.set(m, y.template get<D>(m));
+    transform(grid.boundary, x.mixed, x.keldysh);
+  }
+
+  DysonClosure<V, D, kForward> keldysh() {
+    return {grid, evolution, damping, x.keldysh.template get<D>(0), x.keldysh, scratch};
+  }
+};
+
+template <class V, int D>
+class DysonOf final : public Dyson {
+ public:
+  DysonOf(const Grid& grid, const Modes& modes)
+      : grid_(grid),
+        orbitals_(modes.orbitals),
+        packs_(grid, modes),
+        evolutions_(packs_.size(), Series<V>(grid.steps + 1, orbitals_)) {
+    for (Series<V>& evolution : evolutions_) evolution.set(0, Block<V, D>::identity(orbitals_));
+  }
+
+  void set_resolvents(const Scalar* resolvents) override { packs_.set_resolvents(resolvents); }
+
+  void solve(int step, const Scalar* h, const TwoTime& sigma, double damping,
+             const ModeOutput& output) override {
+    const int width = grid_.width(step), stale = first_stale_step(h, width);
+    packs_.solve(step, sigma, output,
+                 [&](int index, const ModePack<V>& pack, Column<V>& x, Series<V>& scratch) {
+                   const auto energy = [&](int j) {
+                     return pack.energies.template get<D>(j) +
+                            Block<double, D>::load(orbitals_, h, j);
+                   };
+                   Series<V>& w = evolutions_[index];
+                   for (int j = stale; j < width; ++j)
+                     w.set(j, step_propagator<V, D>(grid_, j, energy) * w.template get<D>(j - 1));
+                   return DysonColumn<V, D>{grid_, w, pack.resolvents, damping, x, scratch};
+                 });
+    if (stale < width) evolved_under_.assign(h, h + width * entries());
+  }
+
+ private:
+  std::ptrdiff_t entries() const { return orbitals_ * orbitals_; }
+
+  // The free evolution is kept for as long as h is what it was computed from.
+  int first_stale_step(const Scalar* h, int width) const {
+    const auto same = [](const Scalar& a, const Scalar& b) { return a.re == b.re && a.im == b.im; };
+    const auto differing =
+        std::mismatch(h, h + width * entries(), evolved_under_.begin(), evolved_under_.end(), same);
+    const int step = static_cast<int>((differing.first - h) / entries());
+    return step <= grid_.quadrature.span() ? 1 : step;
+  }
+
+  const Grid& grid_;
+  int orbitals_;
+  ModePacks<V, D> packs_;
+  std::vector<Series<V>> evolutions_;
+  std::vector<Scalar> evolved_under_;
+};
+
+}  // namespace
+
+void evolve(const Grid& grid, int orbitals, const Scalar* h, Scalar* evolution) {
+  using Matrix = Block<double, kAnySize>;
+  Matrix w = Matrix::identity(orbitals);
+  w.store(evolution, 0);
+  for (int j = 1; j <= grid.steps; ++j) {
+    w = step_propagator<double, kAnySize>(grid, j,
+                                          [&](int i) { return Matrix::load(orbitals, h, i); }) *
+        w;
+    w.store(evolution, j);
+  }
+}
+
+std::unique_ptr<Dyson> Dyson::create(const Grid& grid, const Modes& modes) {
+  return create_for_modes<Dyson, DysonOf>(grid, modes);
+}
+
+}  // namespace neqdmft

@@ -1,0 +1,132 @@
+// Steps through a one-dimensional equation that holds the memory integral
+//
+//     I(t) = source(t) + int_anchor^t ds K(t, s) z(s),
+//
+// with K the kernel's spectral part. What else the equation says is up to a *closure*:
+//
+//     closure.start(window)          leaves z on the window's points in window.values
+//     closure.next(j, known, own)    returns z_j, given that I_j = known + own z_j
+#pragma once
+
+#include "kernels/contour/grid.hpp"
+
+namespace neqdmft {
+
+enum Direction : int { kBackward = -1, kForward = 1 };
+
+// The first points, which are solved together: I_u = values_u + sum_v kernel(u, v) z_v.
+template <class V, int D>
+struct Window {
+  Window(int points, int orbitals)
+      : size(points),
+        weighted_kernel(points * points, Block<double, D>(orbitals)),
+        values(points, Block<V, D>(orbitals)),
+        matrix(points * points, Block<V, D>(orbitals)) {}
+
+  const Block<double, D>& kernel(int u, int v) const { return weighted_kernel[u * size + v]; }
+
+  int size;
+  int first = 0;   // the time index of point 0
+  int anchor = 0;  // the point at which the integral starts
+  std::vector<Block<double, D>> weighted_kernel;
+  std::vector<Block<V, D>> values;
+  std::vector<Block<V, D>> matrix;  // scratch space for the closure
+};
+
+template <class V, int D>
+class March {
+ public:
+  March(const Grid& grid, int orbitals)
+      : grid_(grid),
+        window_(grid.quadrature.order(), orbitals),
+        z_(grid.steps + 1, orbitals),
+        weighted_(grid.steps + 1, orbitals) {}
+
+  // The z of the last march.
+  const Series<V>& values() const { return z_; }
+
+  // From t = 0 to the last point. The source is used up.
+  template <class Closure>
+  void forward(const TwoTime& kernel, int last, Series<V>& source, Closure&& closure) {
+    start(kernel, 0, source, closure);
+    const Rows rows = kernel.direct.spectral.rows();
+    for (int panel = 0; panel <= last; panel += kPanel) {
+      const int panel_end = std::min(panel + kPanel, last + 1);
+      add_product(rows, {panel, panel_end}, {0, panel}, weighted_, source);
+      for (int tile = panel; tile < panel_end; tile += kTile) {
+        const int tile_end = std::min(tile + kTile, panel_end);
+        add_product(rows, {tile, tile_end}, {panel, tile}, weighted_, source);
+        for (int j = std::max(tile, window_.size); j < tile_end; ++j)
+          point<kForward>(kernel, j, j - tile, source, closure);
+      }
+    }
+  }
+
+  // From the anchor down to t = 0, and up to the end of the first window if it lies in that.
+  template <class Closure>
+  void backward(const TwoTime& kernel, int anchor, Series<V>& source, Closure&& closure) {
+    start(kernel, anchor, source, closure);
+    const Rows rows = kernel.mirror.spectral.rows();
+    for (int panel = anchor / kPanel * kPanel; panel >= 0; panel -= kPanel) {
+      const int panel_end = std::min(panel + kPanel, anchor + 1);
+      for (int tile = (panel_end - 1) / kTile * kTile; tile >= panel; tile -= kTile) {
+        const int tile_end = std::min(tile + kTile, panel_end);
+        for (int j = std::min(tile_end, window_.first) - 1; j >= tile; --j)
+          point<kBackward>(kernel, j, tile_end - 1 - j, source, closure);
+        add_adjoint_product(rows, {tile, tile_end}, {panel, tile}, weighted_, source);
+      }
+      add_adjoint_product(rows, {panel, panel_end}, {0, panel}, weighted_, source);
+    }
+  }
+
+ private:
+  // Only inside a tile is the work sequential; a panel is tall enough to share among threads.
+  static constexpr int kTile = D == 1 ? 8 : 4;
+  static constexpr int kPanel = 128;
+
+  template <class Closure>
+  void start(const TwoTime& kernel, int anchor, const Series<V>& source, Closure& closure) {
+    const Quadrature& rule = grid_.quadrature;
+    const int first = window_.first = std::max(anchor - rule.span(), 0);
+    window_.anchor = anchor - first;
+    for (int u = 0; u < window_.size; ++u) {
+      window_.values[u] = source.template get<D>(first + u);
+      for (int v = 0; v < window_.size; ++v)
+        window_.weighted_kernel[u * window_.size + v] =
+            grid_.dt * rule.window(window_.anchor, u, v) *
+            kernel.get<D>(&History::spectral, first + u, first + v);
+    }
+    closure.start(window_);
+    for (int u = 0; u < window_.size; ++u) {
+      const double weight = 1 + rule.end_correction(std::abs(u - window_.anchor));
+      z_.set(first + u, window_.values[u]);
+      weighted_.set(first + u, grid_.dt * weight * window_.values[u]);
+    }
+  }
+
+  // `in_tile` points before j are not yet in the source.
+  template <Direction kDirection, class Closure>
+  void point(const TwoTime& kernel, int j, int in_tile, const Series<V>& source, Closure& closure) {
+    const auto entry = [&](int back) {  // the sign of ds cancels that of the mirror image
+      if constexpr (kDirection == kForward) return kernel.direct.spectral.get<D>(j, j - back);
+      return adjoint(kernel.mirror.spectral.get<D>(j + back, j));
+    };
+    const Quadrature& rule = grid_.quadrature;
+    Block<V, D> known = source.template get<D>(j), corrections(known.size());
+    for (int back = rule.span() - 1; back > 0; --back)
+      corrections.add_product(rule.end_correction(back) * entry(back),
+                              z_.template get<D>(j - kDirection * back));
+    for (int back = in_tile; back > 0; --back)
+      known.add_product(entry(back), weighted_.template get<D>(j - kDirection * back));
+    known.add_scaled(grid_.dt, corrections);
+    const Block<V, D> z = closure.next(j, known, grid_.dt * rule.adams(0) * entry(0));
+    z_.set(j, z);
+    weighted_.set(j, grid_.dt * z);
+  }
+
+  const Grid& grid_;
+  Window<V, D> window_;
+  Series<V> z_, weighted_;
+};
+
+}  // namespace neqdmft

@@ -1,0 +1,76 @@
+# The modules of all instruction sets have this interface. See cpp/kernels for its meaning.
+from neqdmft.arrays import ComplexArray, IndexArray, RealArray
+
+def supported_instruction_sets() -> list[str]: ...
+def thread_count() -> int: ...
+def set_thread_count(count: int, /) -> None: ...
+def integration_weights(order: int, end: int, /) -> RealArray: ...
+def evolution(grid: Grid, h: ComplexArray, /) -> ComplexArray: ...
+
+class Grid:
+    def __init__(
+        self,
+        steps: int,
+        dt: float,
+        order: int,
+        to_frequency: ComplexArray,
+        from_frequency: ComplexArray,
+        overlap: ComplexArray,
+        boundary: ComplexArray,
+        /,
+    ) -> None: ...
+
+class History:
+    def __init__(self, steps: int, nodes: int, orbitals: int, /) -> None: ...
+    def load(self, conjugate: History, step: int, width: int, /) -> ComplexArray: ...
+    def store(self, step: int, width: int, data: ComplexArray, /) -> None: ...
+    def extrapolate(self, step: int, points: int, /) -> None: ...
+    def gather(
+        self,
+        conjugate: History,
+        spectral: float,
+        keldysh: float,
+        rows: IndexArray,
+        columns: IndexArray,
+        /,
+    ) -> ComplexArray: ...
+
+class Convolution:
+    def __init__(self, grid: Grid, orbitals: int, /) -> None: ...
+    def apply(
+        self,
+        step: int,
+        left: ComplexArray,
+        right: History,
+        conjugate: History,
+        matsubara: ComplexArray,
+        /,
+    ) -> ComplexArray: ...
+
+class Dyson:
+    def __init__(self, grid: Grid, weights: RealArray, energies: ComplexArray, /) -> None: ...
+    def set_resolvents(self, resolvents: ComplexArray, /) -> None: ...
+    def solve(
+        self,
+        step: int,
+        h: ComplexArray,
+        sigma: History,
+        damping: float,
+        moments: bool,
+        each: bool,
+        /,
+    ) -> tuple[ComplexArray, ComplexArray, ComplexArray]: ...
+
+class Volterra:
+    def __init__(self, grid: Grid, weights: RealArray, energies: ComplexArray, /) -> None: ...
+    def set_resolvents(self, resolvents: ComplexArray, /) -> None: ...
+    def solve(
+        self,
+        step: int,
+        kernel: History,
+        conjugate: History,
+        source: ComplexArray,
+        moments: bool,
+        each: bool,
+        /,
+    ) -> tuple[ComplexArray, ComplexArray, ComplexArray]: ...

@@ -1,0 +1,285 @@
+"""Two-time functions on the L-shaped contour."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from neqdmft import checks
+from neqdmft._native import kernels
+from neqdmft.arrays import ComplexArray, IndexArray
+from neqdmft.contour.components import Component
+from neqdmft.contour.grid import EQUILIBRIUM, ContourGrid, Statistics, sign_of
+from neqdmft.contour.slices import Slice
+from neqdmft.errors import InputError
+
+_CHECKED_ABOVE = 1e8  # bytes
+
+
+def storage_size(steps: int, nodes: int, orbitals: int) -> float:
+    """Return the bytes that one Hermitian function takes."""
+    return 16.0 * (steps + 1) * (steps + 6 + nodes) * orbitals**2
+
+
+def dagger(matrices: NDArray[Any]) -> NDArray[Any]:
+    """Return the adjoint of each matrix of an array."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
+class ContourFunction:
+    """A matrix-valued function X(z, z′) on the contour, zero at first.
+
+    ``function[step]`` reads a `Slice` and ``function[step] = slice`` writes one. The operators
+    and `scaled` and `reversed` act on all steps as they do on a slice.
+
+    Parameters
+    ----------
+    grid
+        The contour.
+    orbitals
+        The size of the matrices.
+    statistics
+        ``"fermion"`` or ``"boson"``.
+    hermitian
+        Whether X has a Green's function's symmetry, X^≷(t, t′)† = −X^≷(t′, t). If not, the times
+        t < t′ are kept in `conjugate`, whose steps must be written too.
+    """
+
+    __array_ufunc__ = None
+
+    def __init__(
+        self,
+        grid: ContourGrid,
+        orbitals: int = 1,
+        statistics: Statistics = "fermion",
+        *,
+        hermitian: bool = True,
+    ) -> None:
+        self.grid = grid
+        self.orbitals = checks.integer("orbitals", orbitals, low=1, high=4096)
+        self.statistics, self.sign = statistics, sign_of(statistics)
+        size = storage_size(grid.steps, len(grid.tau), orbitals) * (1 if hermitian else 2)
+        if size > _CHECKED_ABOVE:
+            checks.fits_in_memory("a contour function", size, "use fewer steps")
+        self.history = kernels.History(grid.steps, len(grid.tau), orbitals)
+        zero = np.zeros((len(grid.tau), orbitals, orbitals), complex)
+        self._equilibrium = Slice(grid, EQUILIBRIUM, zero, self.sign, 1 if hermitian else None)
+        self._latest: Slice | None = None
+        self._conjugate: ContourFunction | None = None
+        if not hermitian:
+            self._conjugate = copy.copy(self)
+            self._conjugate.history = kernels.History(grid.steps, len(grid.tau), orbitals)
+            self._conjugate._conjugate = self
+
+    @classmethod
+    def from_slices(
+        cls, slices: Callable[[int], Slice], conjugate_slices: Callable[[int], Slice] | None = None
+    ) -> "ContourFunction":
+        """Return the function whose step n is ``slices(n)``.
+
+        `conjugate_slices` gives those of X†; without it X is Hermitian.
+        """
+        first = slices(EQUILIBRIUM)
+        hermitian = conjugate_slices is None or first.phase == 1
+        statistics: Statistics = "fermion" if first.sign < 0 else "boson"
+        function = cls(first.grid, first.orbitals, statistics, hermitian=hermitian)
+        for step in first.grid.all_steps():
+            function[step] = slices(step)
+            if conjugate_slices and not hermitian:
+                function.conjugate[step] = conjugate_slices(step)
+        return function
+
+    @property
+    def conjugate(self) -> "ContourFunction":
+        """The Hermitian conjugate X†, which is X itself for a Hermitian function."""
+        return self._conjugate or self
+
+    @property
+    def hermitian(self) -> bool:
+        """Whether the function is its own conjugate."""
+        return self._conjugate is None
+
+    def __repr__(self) -> str:
+        return f"<{self.statistics} function of {self.orbitals} orbital(s) on {self.grid}>"
+
+    def __getitem__(self, step: int) -> Slice:
+        if self._latest is not None and self._latest.step == step:
+            return self._latest
+        if (width := self.grid.width(step)) == 0:
+            return self._equilibrium
+        data = self.history.load(self.conjugate.history, step, width)
+        return self._remember(Slice(self.grid, step, data, self.sign, 1 if self.hermitian else None))
+
+    def __setitem__(self, step: int, value: Slice) -> None:
+        self._require_fit(step, value)
+        value = value.with_data(value.data, 1 if self.hermitian else None)
+        if step == EQUILIBRIUM:
+            self._equilibrium = value
+        else:
+            self.history.store(step, value.width, value.data)
+            self._remember(value)
+
+    def extrapolate(self, step: int) -> None:
+        """Guess a step of a Hermitian function from those before it, to start an iteration."""
+        if not self.hermitian or self.grid.width(step) == 0:
+            raise InputError("only real-time steps of a Hermitian function can be extrapolated")
+        self._latest = None
+        if step > 0:
+            self.history.extrapolate(step, self.grid.order if step > self.grid.start else 1)
+            return
+        mixed, width = self._equilibrium.data, self.grid.width(0)
+        lesser, greater = np.tensordot(self.grid.imaginary.ends, mixed, 1)
+        parts = [np.repeat([self.sign * greater], width, 0), np.repeat([lesser], width, 0), mixed]
+        self[0] = Slice(self.grid, 0, np.concatenate(parts), self.sign)
+
+    def on(self, grid: ContourGrid) -> "ContourFunction":
+        """Return a view of the function on ``grid = self.grid.truncated(steps)``."""
+        own = self.grid
+        if grid.imaginary is not own.imaginary or grid.dt != own.dt or grid.steps > own.steps:
+            raise InputError("the grid must be a truncation of the function's own")
+        views = [copy.copy(function) for function in (self, self.conjugate)]
+        for view, other in zip(views, views[::-1], strict=True):
+            old = view._equilibrium
+            view._equilibrium = Slice(grid, EQUILIBRIUM, old.data, old.sign, old.phase)
+            view.grid, view._latest = grid, None
+            view._conjugate = None if self.hermitian else other
+        return views[0]
+
+    @property
+    def retarded(self) -> Component:
+        """X^R(t, t′), which is zero for t < t′."""
+        return self._real_times(1, 0, np.greater_equal)
+
+    @property
+    def advanced(self) -> Component:
+        """X^A(t, t′), which is zero for t > t′."""
+        return self._real_times(-1, 0, np.less_equal)
+
+    @property
+    def lesser(self) -> Component:
+        """X^<(t, t′)."""
+        return self._real_times(-0.5, 0.5)
+
+    @property
+    def greater(self) -> Component:
+        """X^>(t, t′)."""
+        return self._real_times(0.5, 0.5)
+
+    @property
+    def keldysh(self) -> Component:
+        """X^K(t, t′) = X^> + X^<."""
+        return self._real_times(0, 1)
+
+    @property
+    def left_mixing(self) -> Component:
+        """X(t, −iτ), with τ on the nodes."""
+
+        def gather(steps: IndexArray, nodes: IndexArray) -> ComplexArray:
+            rows = [self[step].left_mixing[nodes] for step in steps]
+            return np.reshape(rows, self._shape(steps, nodes))
+
+        return Component(self._shape(self.grid.t, self.grid.tau), gather)
+
+    @property
+    def right_mixing(self) -> Component:
+        """X(−iτ, t), with τ on the nodes."""
+
+        def gather(nodes: IndexArray, steps: IndexArray) -> ComplexArray:
+            return -self.sign * dagger(self.conjugate.left_mixing[steps, -1 - nodes]).swapaxes(0, 1)
+
+        return Component(self._shape(self.grid.tau, self.grid.t), gather)
+
+    @property
+    def matsubara(self) -> ComplexArray:
+        """X^M(τ) on the nodes, with axes (τ, orbital, orbital)."""
+        return self._equilibrium.matsubara
+
+    def matsubara_at(self, tau: ArrayLike) -> ComplexArray:
+        """Return X^M at any times in [0, β]."""
+        return np.tensordot(self.grid.imaginary.interpolation(tau), self.matsubara, 1)
+
+    def matsubara_frequency(self, n: ArrayLike) -> ComplexArray:
+        """Return X^M(iω_n), with ω_n = (2n + 1)π/β for fermions and 2nπ/β for bosons."""
+        return np.tensordot(self.grid.imaginary.fourier(n, self.sign), self.matsubara, 1)
+
+    def density_matrix(self) -> ComplexArray:
+        """Return ⟨c†_j c_i⟩ of a Green's function, with axes (t, i, j)."""
+        lesser = self.lesser
+        return 1j * self.sign * np.array([lesser[n, n] for n in range(self.grid.steps + 1)])
+
+    def __add__(self, other: "ContourFunction") -> "ContourFunction":
+        if not isinstance(other, ContourFunction):
+            return NotImplemented
+        a, b = self.conjugate, other.conjugate
+        return self.from_slices(lambda n: self[n] + other[n], lambda n: a[n] + b[n])
+
+    def __sub__(self, other: "ContourFunction") -> "ContourFunction":
+        if not isinstance(other, ContourFunction):
+            return NotImplemented
+        a, b = self.conjugate, other.conjugate
+        return self.from_slices(lambda n: self[n] - other[n], lambda n: a[n] - b[n])
+
+    def __neg__(self) -> "ContourFunction":
+        return -1 * self
+
+    def __mul__(self, other: "ContourFunction | complex") -> "ContourFunction":
+        a = self.conjugate
+        if isinstance(other, ContourFunction):
+            b = other.conjugate
+            return self.from_slices(lambda n: self[n] * other[n], lambda n: -(a[n] * b[n]))
+        return self.from_slices(lambda n: self[n] * other, lambda n: a[n] * other.conjugate())
+
+    __rmul__ = __mul__
+
+    def __matmul__(self, other: "ContourFunction") -> "ContourFunction":
+        if not isinstance(other, ContourFunction):
+            return NotImplemented
+        a, b = self.conjugate, other.conjugate
+        return self.from_slices(lambda n: self[n] @ other[n], lambda n: -(b[n] @ a[n]))
+
+    def scaled(
+        self, left: NDArray[Any] | None = None, right: NDArray[Any] | None = None
+    ) -> "ContourFunction":
+        """Return left(t) X(t, t′) right(t′), for functions of one time: numbers or matrices."""
+        self._equilibrium.scaled(left, right)
+        first, second = (
+            f if f is None else dagger(f) if f.ndim > 1 else f.conj() for f in (right, left)
+        )
+        return self.from_slices(
+            lambda n: self[n].scaled(left, right), lambda n: self.conjugate[n].scaled(first, second)
+        )
+
+    def reversed(self) -> "ContourFunction":
+        """Return X_ji(t′, t) at [i, j] as a function of (t, t′)."""
+        return self.from_slices(
+            lambda n: self.conjugate[n].conjugate_reversed(), lambda n: self[n].conjugate_reversed()
+        )
+
+    def _remember(self, value: Slice) -> Slice:
+        # The first slices also hold times t′ > t, which belong to other steps and may change.
+        self._latest = value if value.step >= self.grid.start else None
+        return value
+
+    def _require_fit(self, step: int, value: Slice) -> None:
+        if not isinstance(value, Slice) or value.grid is not self.grid or value.step != step:
+            raise InputError(f"step {step} takes a slice of that step, on the function's own grid")
+        if (value.sign, value.orbitals) != (self.sign, self.orbitals):
+            raise InputError(f"the slice's statistics or size does not fit {self}")
+        if self.hermitian and value.phase is not None and abs(value.phase - 1) > 1e-12:
+            raise InputError(
+                "the slice is not Hermitian; a product of two Hermitian functions needs a factor 1j"
+            )
+
+    def _shape(self, first: NDArray[Any], second: NDArray[Any]) -> tuple[int, ...]:
+        return len(first), len(second), self.orbitals, self.orbitals
+
+    def _real_times(self, spectral: float, keldysh: float, support: Any = None) -> Component:
+        def gather(rows: IndexArray, columns: IndexArray) -> ComplexArray:
+            values = self.history.gather(self.conjugate.history, spectral, keldysh, rows, columns)
+            if support is not None:
+                values[~support(rows[:, None], columns)] = 0
+            return values
+
+        return Component(self._shape(self.grid.t, self.grid.t), gather)

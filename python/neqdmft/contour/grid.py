@@ -1,0 +1,170 @@
+"""The discretised L-shaped contour."""
+
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neqdmft import checks
+from neqdmft._native import kernels
+from neqdmft.arrays import ComplexArray, IndexArray, RealArray
+from neqdmft.contour.dlr import ImaginaryTime
+from neqdmft.errors import InputError
+from neqdmft.inputs.array_checks import complex_array
+from neqdmft.inputs.parameters import as_parameter
+
+EQUILIBRIUM = -1
+"""The number of the step that stands for the imaginary branch."""
+
+DEFAULT_ORDER = 8
+MAX_ORDER = 10
+MAX_STEPS = 10_000_000
+
+Statistics = Literal["fermion", "boson"]
+_SIGNS = {"fermion": -1, "boson": 1}
+
+
+def sign_of(statistics: str) -> int:
+    """Return ξ: −1 for fermions and +1 for bosons."""
+    return _SIGNS[checks.choice("statistics", statistics, _SIGNS)]
+
+
+class ContourGrid:
+    """Even steps in real time, and DLR nodes in imaginary time.
+
+    A function of one time on this grid is an array of ``steps + 2`` values: those at the real
+    times, and last, at index `EQUILIBRIUM`, the value on the imaginary branch.
+
+    Parameters
+    ----------
+    imaginary
+        The imaginary-time nodes.
+    dt
+        The time step.
+    steps
+        The number of steps: 0 for equilibrium alone, or else at least ``order - 1``.
+    order
+        Errors fall as ``dt**order``; from 2 to 10.
+
+    Attributes
+    ----------
+    t, tau
+        The real and imaginary times.
+    start
+        The last of the first steps, which depend on one another and are solved together.
+    """
+
+    def __init__(
+        self, imaginary: ImaginaryTime, *, dt: float, steps: int, order: int = DEFAULT_ORDER
+    ) -> None:
+        if not isinstance(imaginary, ImaginaryTime):
+            raise InputError("a grid starts from ImaginaryTime.for_cutoff(beta, cutoff)")
+        self.imaginary = imaginary
+        self.beta, self.tau = imaginary.beta, imaginary.tau
+        self.dt = checks.positive("dt", dt)
+        self.steps = checks.integer("steps", steps, low=0, high=MAX_STEPS)
+        self.order = checks.integer("order", order, low=2, high=MAX_ORDER)
+        self.start = self.order - 1 if self.steps else 0
+        if self.steps < self.start:
+            raise InputError(f"order {order} needs at least {self.start} steps, not {steps}")
+        self.t: RealArray = self.dt * np.arange(self.steps + 1.0)
+        self._kernel_grids: dict[int, kernels.Grid] = {}
+        self._second_times: dict[int, IndexArray] = {}
+
+    def __repr__(self) -> str:
+        return (
+            f"ContourGrid(beta={self.beta:g}, nodes={len(self.tau)}, dt={self.dt:g}, "
+            f"steps={self.steps}, order={self.order})"
+        )
+
+    def all_steps(self) -> Iterator[int]:
+        """Yield `EQUILIBRIUM`, 0, 1, ..., `steps`."""
+        yield from range(EQUILIBRIUM, self.steps + 1)
+
+    def width(self, step: int) -> int:
+        """Return the number of real times t′ in a slice: those up to the step or to `start`."""
+        if not (isinstance(step, int | np.integer) and EQUILIBRIUM <= step <= self.steps):
+            raise InputError(f"a step must be from -1 (equilibrium) to {self.steps}, not {step!r}")
+        return 0 if step == EQUILIBRIUM else max(int(step), self.start) + 1
+
+    def second_times(self, step: int) -> IndexArray:
+        """Return, for each entry of a slice, the index of t′ in a function of one time."""
+        if (indices := self._second_times.get(step)) is None:
+            real = np.arange(self.width(step))
+            indices = np.concatenate([real, real, np.full(len(self.tau), EQUILIBRIUM)])
+            self._second_times = {step: indices}
+        return indices
+
+    def weights(self, step: int) -> RealArray:
+        """Return the weights of the times t′ of a slice in the integral from 0 to its step."""
+        if self.width(step) == 0:
+            return np.zeros(0)
+        return self.dt * kernels.integration_weights(self.start + 1, step)
+
+    def sample(self, parameter: object, name: str = "parameter") -> RealArray:
+        """Return a number, `Quench`, formula or function of t as a function of one time."""
+        function = as_parameter(name, parameter)
+        return np.append(function(self.t), function.initial)
+
+    def matrices(self, value: Any, name: str = "h", *, before: Any = None) -> ComplexArray:
+        """Return a matrix-valued function of one time, of shape (steps + 2, orbitals, orbitals).
+
+        `value` is a number, a matrix, a function of t that returns either, or an array of them
+        for the real times or for the whole contour. `before` replaces it on the imaginary branch.
+        """
+        if callable(value):
+            value = [_called(value, t, name) for t in self.t]
+        elif isinstance(value, str | dict) or hasattr(value, "before"):
+            value = self.sample(value, name)
+        array = _as_matrices(name, value)
+        if array.ndim == 2:
+            array = np.broadcast_to(array, (self.steps + 1, *array.shape))
+        if len(array) not in (self.steps + 1, self.steps + 2):
+            raise InputError(f"{name} has {len(array)} times, and the grid has {self.steps + 1}")
+        initial = array[-1 if len(array) > len(self.t) else 0]
+        if before is not None:
+            initial = complex_array("before", _as_matrices("before", before), initial.shape)
+        return np.concatenate([array[: len(self.t)], initial[None]])
+
+    def truncated(self, steps: int) -> "ContourGrid":
+        """Return the grid of the first steps, with a lower order if they are too few for ours."""
+        if steps == self.steps:
+            return self
+        order = min(self.order, max(steps, 1) + 1)
+        return ContourGrid(self.imaginary, dt=self.dt, steps=steps, order=order)
+
+    def kernel_grid(self, sign: int) -> kernels.Grid:
+        """Return the grid as the kernels take it; cpp/kernels/contour/grid.hpp defines the maps."""
+        if sign not in self._kernel_grids:
+            nodes, ends = self.imaginary.frequencies(sign), self.imaginary.ends
+            self._kernel_grids[sign] = kernels.Grid(
+                self.steps,
+                self.dt,
+                self.start + 1,
+                sign * nodes.from_tau[:, ::-1],
+                sign * nodes.to_tau[::-1],
+                -2j * sign * self.imaginary.overlap[:, ::-1],
+                (ends[:1] + sign * ends[1:]).astype(complex),
+            )
+        return self._kernel_grids[sign]
+
+
+def _called(function: Any, t: float, name: str) -> Any:
+    try:
+        return function(float(t))
+    except Exception as error:
+        raise InputError(f"the function given as {name} failed at t = {t:g}: {error!r}") from error
+
+
+def _as_matrices(name: str, value: object) -> NDArray[Any]:
+    """Return one square matrix or an array of them; numbers count as 1 × 1 matrices."""
+    try:
+        axes = np.ndim(value)  # type: ignore[arg-type]
+    except ValueError:
+        axes = 3
+    array = complex_array(name, value, (None,) * min(axes, 3))
+    array = array[..., None, None] if array.ndim < 2 else array
+    if array.shape[-1] != array.shape[-2] or array.size == 0:
+        raise InputError(f"{name} must hold square matrices, not the shape {array.shape}")
+    return array

@@ -1,0 +1,86 @@
+"""Many equations with one kernel, such as those of a lattice's momenta."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.contour.grid import EQUILIBRIUM, ContourGrid
+from neqdmft.contour.slices import Slice
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Hermitian matrices ε_k(t), and the weight of each k in sums.
+
+    Attributes
+    ----------
+    energies
+        Shape (k, steps + 2, orbitals, orbitals): a function of one time for each k.
+    weights
+        Shape (k,).
+    """
+
+    energies: ComplexArray
+    weights: RealArray
+
+    @classmethod
+    def single(cls, grid: ContourGrid, orbitals: int, energy: float) -> "Modes":
+        """Return one mode of weight 1, whose matrix is `energy` times the identity."""
+        matrix = energy * np.eye(orbitals, dtype=complex)
+        return cls(np.broadcast_to(matrix, (1, grid.steps + 2, orbitals, orbitals)), np.ones(1))
+
+
+@dataclass(frozen=True)
+class ModeSolution:
+    """One step of the solutions X_k.
+
+    Attributes
+    ----------
+    sums
+        The weighted sum of X_k, and if asked for, those of X_k ε_k, ε_k X_k and ε_k X_k ε_k.
+    keldysh
+        X_k^K(t, t), with axes (k, orbital, orbital).
+    each
+        The data of every X_k's slice, with axes (k, entry, orbital, orbital), if asked for.
+    """
+
+    sums: tuple[Slice, ...]
+    keldysh: ComplexArray
+    each: ComplexArray
+
+    @classmethod
+    def from_arrays(
+        cls,
+        grid: ContourGrid,
+        step: int,
+        sign: int,
+        arrays: tuple[ComplexArray, ComplexArray, ComplexArray],
+    ) -> "ModeSolution":
+        """Return the solution from what the kernels return."""
+        sums, keldysh, each = arrays
+        phases = (1, None, None, 1)
+        slices = (Slice(grid, step, data, sign, p) for data, p in zip(sums, phases, strict=False))
+        return cls(tuple(slices), keldysh, each)
+
+    @classmethod
+    def from_frequencies(
+        cls, grid: ContourGrid, sign: int, modes: Modes, values: ComplexArray, *, moments: bool
+    ) -> "ModeSolution":
+        """Return the equilibrium solution from X_k^M, with axes (k, frequency, orbital, orbital)."""
+        to_slice = 1j * sign * grid.imaginary.frequencies(sign).to_tau[::-1]
+        each = (to_slice @ values.reshape(*values.shape[:2], -1)).reshape(
+            len(values), -1, *values.shape[2:]
+        )
+        terms = [each]
+        if moments:
+            energies = modes.energies[:, EQUILIBRIUM, None]
+            terms += [each @ energies, energies @ each, energies @ each @ energies]
+        sums = np.array([np.tensordot(modes.weights, term, 1) for term in terms])
+        keldysh = np.tensordot([1, sign] @ grid.imaginary.ends, each, (0, 1))
+        return cls.from_arrays(grid, EQUILIBRIUM, sign, (sums, keldysh, each))
+
+    def density_matrices(self) -> ComplexArray:
+        """Return ⟨c†_j c_i⟩ at [k, i, j], if the X_k are Green's functions."""
+        one = np.eye(self.keldysh.shape[-1])
+        return self.sums[0].sign * (1j * self.keldysh - one) / 2

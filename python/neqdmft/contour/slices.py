@@ -1,0 +1,208 @@
+"""One time step of a contour function, and the algebra that needs no other step."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neqdmft.arrays import ComplexArray
+from neqdmft.contour.grid import EQUILIBRIUM, ContourGrid
+from neqdmft.errors import InputError
+
+_ROUNDING = 1e-12
+
+
+class Slice:
+    """X(t_n, z) for one step n and every z on the contour up to that time.
+
+    ``function[step]`` returns one. Slices are never changed in place. ``a + b``, ``a - b`` and
+    ``number * a`` are linear; ``a * b`` is the pointwise product a_ij(t, t′) b_ij(t, t′), and
+    ``a @ b`` the same with a matrix product. These are products of the contour-ordered functions,
+    so a diagram is written once, for the step `EQUILIBRIUM` too, which holds X(0, −iτ) alone.
+
+    Attributes
+    ----------
+    data
+        `greater`, `lesser` and `left_mixing`, one after the other.
+    sign
+        −1 for fermions and +1 for bosons.
+    phase
+        The p in X† = p X, which is 1 for a Hermitian function; None if there is no known one.
+    """
+
+    __slots__ = ("data", "grid", "phase", "sign", "step", "width")
+    __array_ufunc__ = None
+
+    def __init__(
+        self, grid: ContourGrid, step: int, data: ComplexArray, sign: int, phase: complex | None = 1
+    ) -> None:
+        self.grid, self.step, self.data, self.sign, self.phase = grid, step, data, sign, phase
+        self.width = (len(data) - len(grid.tau)) // 2
+
+    @classmethod
+    def from_components(
+        cls,
+        grid: ContourGrid,
+        step: int,
+        greater: NDArray[Any],
+        lesser: NDArray[Any],
+        left_mixing: NDArray[Any],
+        sign: int = -1,
+    ) -> "Slice":
+        """Return the slice of a Hermitian function from arrays of shape (t′ or τ, d, d)."""
+        parts, width = [greater, lesser, left_mixing], grid.width(step)
+        d = np.shape(left_mixing)[-1]
+        expected = [(width, d, d), (width, d, d), (len(grid.tau), d, d)]
+        if [np.shape(part) for part in parts] != expected:
+            raise InputError(f"the components of step {step} must have the shapes {expected}")
+        return cls(grid, step, np.concatenate(parts, dtype=complex), sign)
+
+    @classmethod
+    def from_matsubara(
+        cls, grid: ContourGrid, values: NDArray[Any], sign: int = -1, phase: complex | None = 1
+    ) -> "Slice":
+        """Return the equilibrium slice from X^M on the nodes, of shape (τ, d, d)."""
+        if np.ndim(values) != 3 or np.shape(values)[:2] != (len(grid.tau), np.shape(values)[2]):
+            raise InputError(f"X^M must have the shape ({len(grid.tau)}, orbitals, orbitals)")
+        return cls(grid, EQUILIBRIUM, 1j * sign * np.asarray(values)[::-1], sign, phase)
+
+    @property
+    def orbitals(self) -> int:
+        """The size of the matrices."""
+        return int(self.data.shape[-1])
+
+    @property
+    def greater(self) -> ComplexArray:
+        """X^>(t_n, t′)."""
+        return self.data[: self.width]
+
+    @property
+    def lesser(self) -> ComplexArray:
+        """X^<(t_n, t′)."""
+        return self.data[self.width : 2 * self.width]
+
+    @property
+    def left_mixing(self) -> ComplexArray:
+        """X(t_n, −iτ)."""
+        return self.data[2 * self.width :]
+
+    @property
+    def matsubara(self) -> ComplexArray:
+        """X^M(τ), of the equilibrium slice."""
+        if self.step != EQUILIBRIUM:
+            raise InputError("only the equilibrium slice has a Matsubara component")
+        return -1j * self.sign * self.data[::-1]
+
+    def density_matrix(self) -> ComplexArray:
+        """Return ⟨c†_j c_i⟩ at [i, j], which is ±i X^<(t, t) for a Green's function."""
+        if self.step == EQUILIBRIUM:
+            return 1j * self.sign * np.tensordot(self.grid.imaginary.ends[0], self.data, 1)
+        return 1j * self.sign * self.data[self.width + self.step]
+
+    def with_data(self, data: ComplexArray, phase: complex | None = None) -> "Slice":
+        """Return a slice of the same step and statistics with other values."""
+        return Slice(self.grid, self.step, data, self.sign, phase)
+
+    def __add__(self, other: "Slice") -> "Slice":
+        if not isinstance(other, Slice):
+            return NotImplemented
+        phase = self._phase_of_sum(other)
+        return self.with_data(self.data + other.data, phase)
+
+    def __sub__(self, other: "Slice") -> "Slice":
+        if not isinstance(other, Slice):
+            return NotImplemented
+        phase = self._phase_of_sum(other)
+        return self.with_data(self.data - other.data, phase)
+
+    def __neg__(self) -> "Slice":
+        return self.with_data(-self.data, self.phase)
+
+    def __mul__(self, other: "Slice | complex") -> "Slice":
+        if isinstance(other, Slice):
+            self._require_same_step(other)
+            known = self.phase is not None and other.phase is not None
+            phase = -self.phase * other.phase if known else None  # type: ignore[operator]
+            return Slice(self.grid, self.step, self.data * other.data, self.sign * other.sign, phase)
+        if not isinstance(other, float | numbers.Complex):
+            return NotImplemented
+        phase = self.phase and self.phase * (other.conjugate() / other if other else 1 / self.phase)
+        return self.with_data(other * self.data, phase)
+
+    __rmul__ = __mul__
+
+    def __matmul__(self, other: "Slice") -> "Slice":
+        if not isinstance(other, Slice):
+            return NotImplemented
+        if self.orbitals == other.orbitals == 1:
+            return self * other
+        self._require_same_step(other, same_size=True)
+        return Slice(self.grid, self.step, self.data @ other.data, self.sign * other.sign, None)
+
+    def scaled(self, left: NDArray[Any] | None = None, right: NDArray[Any] | None = None) -> "Slice":
+        """Return left(t) X(t, t′) right(t′), for functions of one time: numbers or matrices."""
+        data = self.data
+        if left is not None:
+            factor = self._checked(left)[self.step]
+            data = factor @ data if left.ndim > 1 else factor * data
+        if right is not None:
+            factors = self._checked(right).take(self.grid.second_times(self.step), axis=0)
+            data = data @ factors if right.ndim > 1 else data * factors[:, None, None]
+        real_pair = left is right and (left is None or (left.ndim == 1 and left.dtype.kind != "c"))
+        return self.with_data(data, self.phase if real_pair else None)
+
+    def reversed(self) -> "Slice":
+        """Return X_ji(t′, t) at [i, j] as a function of (t, t′): the line that runs the other way."""
+        if self.phase is None:
+            raise InputError(
+                "this slice is not known to be Hermitian, so it does not fix X(t′, t); "
+                "reverse the factors before combining them"
+            )
+        return (self if self.phase == 1 else self.phase * self).conjugate_reversed()
+
+    def conjugate_reversed(self) -> "Slice":
+        """Return `reversed` of this function's Hermitian conjugate, which needs no symmetry."""
+        mixed = self.left_mixing[::-1]
+        data = np.concatenate([self.lesser, self.greater, -mixed if self.sign < 0 else mixed])
+        np.negative(data.real, out=data.real)
+        return self.with_data(data, self.phase and 1 / self.phase)
+
+    def convolve_at_equal_times(self, other: "Slice") -> ComplexArray:
+        """Return (X ∗ Y)^<(t_n, t_n), where `other` is the slice of a Hermitian Y."""
+        self._require_same_step(other, same_size=True)
+        back, weights = other.reversed(), self.grid.weights(self.step)[:, None, None]
+        mixed = self.grid.imaginary.overlap @ self.left_mixing.reshape(len(self.grid.tau), -1)
+        weighted = np.concatenate(
+            [weights * self.greater, -weights * self.lesser, -1j * mixed.reshape(-1, *self._square)]
+        )
+        product: ComplexArray = np.einsum("zik,zjk->ij", weighted, back.data)
+        return product
+
+    @property
+    def _square(self) -> tuple[int, int]:
+        return self.orbitals, self.orbitals
+
+    def _checked(self, function: NDArray[Any]) -> NDArray[Any]:
+        times = self.grid.steps + 2
+        if getattr(function, "shape", None) not in ((times,), (times, *self._square)):
+            raise InputError(
+                f"a function of one time must be an array of {times} numbers or matrices of the "
+                "function's size, as grid.sample and grid.matrices return"
+            )
+        return function
+
+    def _require_same_step(self, other: "Slice", *, same_size: bool = False) -> None:
+        if other.grid is not self.grid or other.step != self.step:
+            raise InputError("slices must be of the same grid and step")
+        sizes = self.data.shape[-1], other.data.shape[-1]
+        if sizes[0] != sizes[1] and (same_size or min(sizes) > 1):
+            raise InputError(f"the slices have {sizes[0]} and {sizes[1]} orbitals")
+
+    def _phase_of_sum(self, other: "Slice") -> complex | None:
+        self._require_same_step(other, same_size=True)
+        if other.sign != self.sign:
+            raise InputError("a fermionic and a bosonic function cannot be added")
+        if self.phase is None or other.phase is None or abs(self.phase - other.phase) > _ROUNDING:
+            return None
+        return self.phase
