@@ -1,6 +1,8 @@
 """The exceptions and warnings that neqdmft raises."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
 
@@ -41,3 +43,21 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     nearest = get_close_matches(str(name)[:100].lower(), by_lower_case, n=1, cutoff=0.5)
     hint = f"; did you mean {by_lower_case[nearest[0]]!r}?" if nearest else "."
     return InputError(f"unknown {what} {name!r:.100}{hint} Known: {', '.join(names) or 'none'}")
+
+
+@contextmanager
+def recorded_warnings(messages: list[str]) -> Iterator[None]:
+    """Add the text of each `AccuracyWarning` given inside to a list, and give each once."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AccuracyWarning)
+            yield
+    finally:
+        for warning in caught:
+            if issubclass(warning.category, AccuracyWarning):
+                if str(warning.message) in messages:
+                    continue
+                messages.append(str(warning.message))
+            warnings.warn_explicit(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )

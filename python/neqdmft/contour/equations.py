@@ -160,7 +160,9 @@ class Volterra:
         _require_match(f, source)
         if source.step == EQUILIBRIUM:
             values = self._resolvents() @ _on_frequencies(source)
-            return ModeSolution.from_frequencies(f.grid, f.sign, self._modes, values, moments=moments)
+            return ModeSolution.from_frequencies(
+                f.grid, f.sign, self._modes, values, moments=moments
+            )
         if self._prepared_for is not f[EQUILIBRIUM]:
             self._kernel.set_resolvents(self._resolvents())
             self._prepared_for = f[EQUILIBRIUM]
@@ -201,5 +203,9 @@ def _inverses(matrices: ComplexArray) -> ComplexArray:
 def _require_match(function: ContourFunction, value: Slice) -> None:
     if not isinstance(value, Slice):
         raise InputError(f"expected a slice such as function[step], not {value!r:.100}")
-    if (value.grid, value.sign, value.orbitals) != (function.grid, function.sign, function.orbitals):
+    if (value.grid, value.sign, value.orbitals) != (
+        function.grid,
+        function.sign,
+        function.orbitals,
+    ):
         raise InputError("the functions must share their grid, statistics and number of orbitals")

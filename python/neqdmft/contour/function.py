@@ -110,7 +110,9 @@ class ContourFunction:
         if (width := self.grid.width(step)) == 0:
             return self._equilibrium
         data = self.history.load(self.conjugate.history, step, width)
-        return self._remember(Slice(self.grid, step, data, self.sign, 1 if self.hermitian else None))
+        return self._remember(
+            Slice(self.grid, step, data, self.sign, 1 if self.hermitian else None)
+        )
 
     def __setitem__(self, step: int, value: Slice) -> None:
         self._require_fit(step, value)

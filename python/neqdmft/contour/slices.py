@@ -1,6 +1,7 @@
 """One time step of a contour function, and the algebra that needs no other step."""
 
 import numbers
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -124,7 +125,9 @@ class Slice:
             self._require_same_step(other)
             known = self.phase is not None and other.phase is not None
             phase = -self.phase * other.phase if known else None  # type: ignore[operator]
-            return Slice(self.grid, self.step, self.data * other.data, self.sign * other.sign, phase)
+            return Slice(
+                self.grid, self.step, self.data * other.data, self.sign * other.sign, phase
+            )
         if not isinstance(other, float | numbers.Complex):
             return NotImplemented
         phase = self.phase and self.phase * (other.conjugate() / other if other else 1 / self.phase)
@@ -140,7 +143,9 @@ class Slice:
         self._require_same_step(other, same_size=True)
         return Slice(self.grid, self.step, self.data @ other.data, self.sign * other.sign, None)
 
-    def scaled(self, left: NDArray[Any] | None = None, right: NDArray[Any] | None = None) -> "Slice":
+    def scaled(
+        self, left: NDArray[Any] | None = None, right: NDArray[Any] | None = None
+    ) -> "Slice":
         """Return left(t) X(t, t′) right(t′), for functions of one time: numbers or matrices."""
         data = self.data
         if left is not None:
@@ -206,3 +211,14 @@ class Slice:
         if self.phase is None or other.phase is None or abs(self.phase - other.phase) > _ROUNDING:
             return None
         return self.phase
+
+
+def block_diagonal(parts: Sequence[NDArray[Any]]) -> ComplexArray:
+    """Return the matrices that have these arrays of matrices along their diagonal."""
+    if len(parts) == 1:
+        return parts[0]
+    edges = np.cumsum([0, *(part.shape[-1] for part in parts)])
+    joined = np.zeros((*parts[0].shape[:-2], edges[-1], edges[-1]), complex)
+    for part, low, high in zip(parts, edges, edges[1:], strict=False):
+        joined[..., low:high, low:high] = part
+    return joined

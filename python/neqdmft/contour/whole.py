@@ -63,7 +63,13 @@ def as_hermitian(function: ContourFunction, tolerance: float = 1e-4) -> ContourF
     size = difference = 0.0
     for step in function.grid.all_steps():
         size = max(size, np.abs(function[step].data).max())
-        difference = max(difference, np.abs(function[step].data - function.conjugate[step].data).max())
+        difference = max(
+            difference, np.abs(function[step].data - function.conjugate[step].data).max()
+        )
     if not difference <= tolerance * size:
-        raise InputError(f"the function differs from its conjugate by {difference / size:.1e} of its size")
-    return ContourFunction.from_slices(lambda step: 0.5 * (function[step] + function.conjugate[step]))
+        raise InputError(
+            f"the function differs from its conjugate by {difference / size:.1e} of its size"
+        )
+    return ContourFunction.from_slices(
+        lambda step: 0.5 * (function[step] + function.conjugate[step])
+    )

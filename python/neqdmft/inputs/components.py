@@ -10,7 +10,7 @@ import functools
 import inspect
 import numbers
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -68,19 +68,19 @@ def build(noun: str, table: object, kinds: Iterable[type], default: type | None 
 
 def construct(cls: type[_T], arguments: Mapping[str, object]) -> _T:
     """Call a class with the keys of a table, refusing unknown and missing ones by name."""
-    keys = inspect.signature(cls).parameters
-    for key in arguments:
-        if key not in keys:
-            raise unknown("key", key, keys)
-    missing = [
-        repr(name)
-        for name, key in keys.items()
-        if key.default is key.empty and name not in arguments
-    ]
-    if missing:
-        label = getattr(cls, "kind", cls.__name__)
-        raise InputError(f"{label} needs a value for {' and '.join(missing)}")
+    check_keys(getattr(cls, "kind", cls.__name__), cls, arguments)
     return cls(**{key: _restore(value) for key, value in arguments.items()})
+
+
+def check_keys(label: str, function: Callable[..., object], table: Mapping[str, object]) -> None:
+    """Refuse a table whose keys are not the arguments that a function takes and needs."""
+    keys = inspect.signature(function).parameters
+    for name in table:
+        if name not in keys:
+            raise unknown("key", name, keys)
+    missing = [repr(n) for n, key in keys.items() if key.default is key.empty and n not in table]
+    if missing:
+        raise InputError(f"{label} needs a value for {' and '.join(missing)}")
 
 
 def describe(component: object) -> dict[str, Any]:

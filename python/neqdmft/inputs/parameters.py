@@ -81,6 +81,11 @@ class Parameter:
         source = self.real_time_source
         return isinstance(source, float) or (isinstance(source, Formula) and source.is_constant)
 
+    @property
+    def is_zero(self) -> bool:
+        """Whether the value is known to vanish on the whole contour."""
+        return self.is_constant and self.initial == 0 and self(0.0) == 0
+
     def __call__(self, t: ArrayLike) -> RealArray:
         """Return the values at the times t ≥ 0, in the shape of `t`."""
         times = np.asarray(t, dtype=float)

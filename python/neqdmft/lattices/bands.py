@@ -12,7 +12,6 @@ from neqdmft import checks
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.errors import InputError
 from neqdmft.inputs.array_checks import real_array
-from neqdmft.inputs.parameters import Parameter, as_parameter
 
 NEGLIGIBLE_WEIGHT = 1e-16
 
@@ -99,41 +98,6 @@ class Bands(ABC):
                 f"A must have {self.dimension} components on its last axis, not shape {A.shape}"
             )
         return A
-
-
-class BandLattice(ABC):
-    """A lattice given by its bands: ε_k(t) = scale(t) · bands.energy(bands.shifted(k, A(t)))."""
-
-    kind: ClassVar[str]
-
-    @abstractmethod
-    def bands(self) -> Bands:
-        """Return the band structure at unit scale."""
-
-    @property
-    @abstractmethod
-    def bipartite(self) -> bool:
-        """Whether there are two sublattices, so that every state ε has a partner −ε."""
-
-    @property
-    def scale(self) -> Parameter:
-        """The factor on the whole band: v(t) if the lattice has a `v`, and 1 otherwise."""
-        return as_parameter("v", getattr(self, "v", 1.0))
-
-    def hamiltonian(self, k: ArrayLike) -> ComplexArray:
-        """Return H(k) = Σ_R t(R) exp(2πi k·R) in the initial state.
-
-        Parameters
-        ----------
-        k
-            Reduced coordinates, of shape (n, 3).
-
-        Returns
-        -------
-        numpy.ndarray
-            Shape (n, orbitals, orbitals). As in Wannier90, the orbital centres are left out.
-        """
-        return self.scale.initial * self.bands().hamiltonian(k)
 
 
 def bands_from_arrays(arrays: Mapping[str, ArrayLike]) -> Bands:

@@ -10,8 +10,9 @@ import numpy as np
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.errors import AccuracyWarning, InputError
 from neqdmft.inputs.parameters import ParameterLike, as_parameter
-from neqdmft.inputs.spectral_density import SpectralDensity
-from neqdmft.lattices.bands import BandLattice, Bands, without_negligible
+from neqdmft.inputs.spectral_density import MOST_NODES, SpectralDensity
+from neqdmft.lattices.band_lattice import BandLattice
+from neqdmft.lattices.bands import Bands, without_negligible
 
 _NORM_TOLERANCE = 0.01
 
@@ -90,6 +91,12 @@ class DensityOfStates(SpectralDensity, BandLattice):
     def bands(self) -> EnergyBands:
         """Return the nodes and weights of the quadrature, for v = 1."""
         return self._bands
+
+    def finer_bands(self) -> EnergyBands:
+        """Return a rule of half as many nodes again."""
+        energies, weights = self.quadrature(min(3 * self.nodes // 2 + 1, MOST_NODES))
+        points, weights = without_negligible(energies[:, None], weights)
+        return EnergyBands(points=points, weights=weights)
 
     @property
     def bipartite(self) -> bool:

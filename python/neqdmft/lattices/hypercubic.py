@@ -10,7 +10,8 @@ import numpy as np
 from neqdmft import checks
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.inputs.parameters import ParameterLike, as_parameter
-from neqdmft.lattices.bands import BandLattice, Bands, counts, without_negligible
+from neqdmft.lattices.band_lattice import BandLattice
+from neqdmft.lattices.bands import Bands, counts, without_negligible
 
 _MOST_NODES = 100_000
 
@@ -77,6 +78,11 @@ class Hypercubic(BandLattice):
     def bands(self) -> HypercubicBands:
         """Return the band structure for v = 1, with ε̄ running fastest."""
         return self._bands
+
+    def finer_bands(self) -> HypercubicBands:
+        """Return rules of half as many nodes again."""
+        nodes = [min(3 * n // 2 + 1, _MOST_NODES) for n in counts("nodes", self.nodes, 2)]
+        return Hypercubic(nodes=nodes).bands()
 
     @property
     def bipartite(self) -> bool:

@@ -15,7 +15,8 @@ from neqdmft import checks
 from neqdmft.arrays import ComplexArray, IndexArray, RealArray
 from neqdmft.errors import InputError
 from neqdmft.inputs.array_checks import complex_array, index_array, real_array
-from neqdmft.lattices.bands import BandLattice, Bands, counts
+from neqdmft.lattices.band_lattice import BandLattice
+from neqdmft.lattices.bands import Bands, counts
 from neqdmft.lattices.hoppings import Hoppings, three_components
 
 _NUMBERS_PER_CHUNK = 2**17  # keeps the temporaries of a Fourier sum to a few MB

@@ -1,0 +1,112 @@
+"""The initial thermal state."""
+
+import numpy as np
+
+from neqdmft.arrays import RealArray
+from neqdmft.contour import EQUILIBRIUM
+from neqdmft.dmft import preflight
+from neqdmft.dmft.mixing import AndersonMixer
+from neqdmft.dmft.system import System
+from neqdmft.errors import ConvergenceError
+
+# A seed of order is taken away in stages, in units of the band's spread. One jump could land on
+# the symmetric solution, stable or not.
+_SEEDS = (0.5, 0.1, 2e-2, 4e-3, 1e-3)
+_SEEDED_TOLERANCE = 1e-6
+_ITERATIONS_PER_STEP_ALLOWED = 20
+_UNPHYSICAL = 1e-4
+
+
+class EquilibriumSearch:
+    """Finds the self-consistent state on the imaginary branch, and μ if a density is asked for.
+
+    Attributes
+    ----------
+    iterations
+        How many it has taken in all.
+    """
+
+    def __init__(self, system: System) -> None:
+        self._system, self._time = system, system.problem.time
+        self._mu: float | None = None
+        self.iterations = 0
+
+    def run(self) -> None:
+        """Leave the converged state in the system, or raise `ConvergenceError`."""
+        system = self._system
+        scale = system.problem.initial_spectrum().spread or 1 / self._time.beta
+        seeds = [scale * seed for seed in _SEEDS if system.layout.seed]
+        if system.problem.model.density is not None:
+            self._mu = sum(preflight.mu_range(system.problem)) / 2
+        system.set_initial_state(self._mu, seeds[0] if seeds else 0.0)
+        system.guess()
+        for seed in seeds:
+            self._solve(seed, max(_SEEDED_TOLERANCE, self._time.equilibrium_tolerance))
+        self._solve(0.0, self._time.equilibrium_tolerance)
+        self._require_physical()
+
+    def _solve(self, seed: float, tolerance: float) -> None:
+        system, target = self._system, self._system.problem.model.density
+
+        def excess(mu: float | None) -> float:
+            self._mu = mu
+            system.set_initial_state(mu, seed)
+            self._converge(tolerance)
+            miss = system.density(EQUILIBRIUM) - (target or 0)
+            return miss if abs(miss) > 10 * tolerance else 0.0
+
+        miss = excess(self._mu)
+        if self._mu is None or miss == 0:
+            return
+        from scipy.optimize import brentq
+
+        low, high = preflight.mu_range(system.problem)
+        near, stride = self._mu, -np.sign(miss) * (high - low) / 64
+        while excess(far := near + stride) * miss > 0:
+            if not 2 * low - high < far < 2 * high - low:
+                raise ConvergenceError(f"no chemical potential gives the density {target:g}")
+            near, stride = far, 1.5 * stride
+        if miss := excess(brentq(excess, near, far, xtol=tolerance / 100, disp=False)):
+            if abs(miss) > 1e3 * tolerance:
+                raise ConvergenceError(
+                    f"the density jumps past {target:g} at mu = {self._mu:.6g}, where two phases "
+                    "meet; give mu instead, or raise the temperature"
+                )
+
+    def _converge(self, tolerance: float) -> None:
+        mixer, x = AndersonMixer(), self._state()
+        for _ in range(_ITERATIONS_PER_STEP_ALLOWED * self._time.max_iterations):
+            self._system.iterate([EQUILIBRIUM])
+            self.iterations += 1
+            residual = self._state() - x
+            change = np.abs(residual).max(initial=0)
+            if change <= tolerance:
+                return
+            if not change < 1e100:
+                break
+            self._restore(x := mixer.next(x, residual))
+        problem = f"still changes by {change:.1e}" if change < 1e100 else "turned NaN or infinite"
+        raise ConvergenceError(
+            f"the initial equilibrium {problem} after {self.iterations} iterations; raise "
+            "max_iterations or the temperature, or use a solver that suits this interaction"
+        )
+
+    def _state(self) -> RealArray:
+        parts = [function[EQUILIBRIUM].data.ravel() for function in self._system.unknowns]
+        return np.concatenate([np.zeros(0, complex), *parts]).view(float)
+
+    def _restore(self, state: RealArray) -> None:
+        values = state.view(complex)
+        for function in self._system.unknowns:
+            old = function[EQUILIBRIUM]
+            data, values = np.split(values, [old.data.size])
+            function[EQUILIBRIUM] = old.with_data(data.reshape(old.data.shape))
+
+    def _require_physical(self) -> None:
+        for site in self._system.sites:
+            for green in site.green.values():
+                if (worst := np.linalg.eigvalsh(green.matsubara).max()) > _UNPHYSICAL:
+                    raise ConvergenceError(
+                        f"the initial equilibrium is unphysical: G^M(τ) reaches +{worst:.1e}; "
+                        "raise the temperature, or use a solver that suits this interaction"
+                    )

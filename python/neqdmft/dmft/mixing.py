@@ -1,0 +1,53 @@
+"""Accelerated fixed-point iteration."""
+
+from collections import deque
+
+import numpy as np
+
+from neqdmft.arrays import RealArray
+
+
+class AndersonMixer:
+    """Proposes the next x of an iteration x → f(x), from the last few residuals f(x) − x.
+
+    Anderson's method is as happy with an unstable solution as with a stable one, so it starts
+    only once damped steps have led near one, or have had their chance.
+    """
+
+    _DEPTH = 10
+    _NEAR = 3e-3
+    _DAMPED_STEPS = 60
+    _LEAST_DAMPING = 0.05
+    _SETBACK = 10.0
+
+    def __init__(self) -> None:
+        self._damping = 0.5
+        self._history: deque[tuple[RealArray, RealArray]] = deque(maxlen=self._DEPTH)
+        self._previous: RealArray | None = None
+        self._best = np.inf
+        self._damped_left = self._DAMPED_STEPS
+
+    def next(self, x: RealArray, residual: RealArray) -> RealArray:
+        """Return the next input."""
+        size = np.abs(residual).max()
+        if size > self._SETBACK * self._best:
+            self._history.clear()
+            self._best, self._damped_left = np.inf, self._DAMPED_STEPS // 6
+        if not self._history and size > self._NEAR and self._damped_left > 0:
+            return self._damped(x, residual)
+        self._best = min(self._best, size)
+        self._history.append((x, residual))
+        inputs, residuals = (np.diff(part, axis=0).T for part in zip(*self._history, strict=True))
+        norms = np.linalg.norm(residuals, axis=0) + 1e-300
+        weights = np.linalg.lstsq(residuals / norms, residual, rcond=1e-10)[0] / norms
+        proposal: RealArray = x + self._damping * residual
+        return proposal - (inputs + self._damping * residuals) @ weights
+
+    def _damped(self, x: RealArray, residual: RealArray) -> RealArray:
+        if self._previous is not None and residual @ self._previous < -0.7 * (
+            self._previous @ self._previous
+        ):  # overshooting
+            self._damping = max(self._damping / 2, self._LEAST_DAMPING)
+        self._previous = residual
+        self._damped_left -= 1
+        return x + self._damping * residual

@@ -1,0 +1,102 @@
+"""What can be known before a run: its energy scales, its memory, and whether dt will do."""
+
+import math
+import warnings
+
+import numpy as np
+
+from neqdmft import checks
+from neqdmft.arrays import RealArray
+from neqdmft.contour import ContourGrid
+from neqdmft.contour.calculus import integral
+from neqdmft.contour.equations import require_resolved
+from neqdmft.contour.function import storage_size
+from neqdmft.dmft.problem import Problem
+from neqdmft.errors import AccuracyWarning
+
+_CUTOFF_MARGIN = 8  # Σ reaches three times as far as G, and self-consistency adds tails
+_TYPICAL_NODES = 64
+_LARGEST_ERROR = 1e-3
+
+
+def require_memory(problem: Problem) -> None:
+    """Refuse a run that would not fit."""
+    checks.fits_in_memory(
+        f"a run of {problem.time.steps:.6g} steps",
+        memory(problem),
+        "memory grows with the square of t_max / dt, so shorten the run or raise dt",
+    )
+
+
+def memory(problem: Problem) -> float:
+    """Return the bytes that a run's functions take."""
+    model, layout, steps = problem.model, problem.layout(), min(problem.time.steps, 1e100)
+    function, line = storage_size(steps, _TYPICAL_NODES, 1), 16.0 * (steps + _TYPICAL_NODES)
+    gives_self_energy = problem.solver.gives_self_energy
+    blocks = 1 if layout.symmetric else len(model.blocks)
+    per_block = (2 + gives_self_energy + 2 * bool(problem.baths)) * function * model.orbitals**2
+    per_site = blocks * per_block + problem.solver.memory(model, function)
+    orbitals = layout.sites * layout.sublattices * model.orbitals
+    per_cell = problem.lattice.memory(function, line, orbitals, self_energy=gives_self_energy)
+    return layout.sites * per_site + blocks / layout.sublattices * per_cell
+
+
+def mu_range(problem: Problem) -> tuple[float, float]:
+    """Return an interval that holds the initial chemical potential."""
+    model = problem.model
+    if model.density is None:
+        return (model.parameters()["mu"].initial,) * 2
+    rarest = min(model.density, model.flavours - model.density) / model.flavours
+    reach = 2 * _initial_interaction(problem) - math.log(rarest / 4) / problem.time.beta
+    spectrum = problem.initial_spectrum()
+    return spectrum.lowest - reach, spectrum.highest + reach
+
+
+def cutoff(problem: Problem) -> float:
+    """Return the energy that imaginary time must represent; the initial state alone sets it."""
+    spectrum, (low, high) = problem.initial_spectrum(), mu_range(problem)
+    band = max(spectrum.highest - low, high - spectrum.lowest, 2 * spectrum.spread)
+    baths = sum(bath.excitation_energy() for bath in problem.baths)
+    return _CUTOFF_MARGIN * max(band + _initial_interaction(problem) + baths, 1 / problem.time.beta)
+
+
+def check_time_step(problem: Problem, grid: ContourGrid) -> None:
+    """Warn if dt is too coarse for the energies or for how fast they change."""
+    if grid.steps == 0:
+        return
+    t = grid.dt / 2 * np.arange(2 * grid.steps + 1)
+    drives = {name: parameter(t) for name, parameter in problem.model.parameters().items()}
+    sizes = {name: float(np.abs(values).max()) for name, values in drives.items()}
+    interaction = problem.model.excitation_energy(sizes)
+    band = 2 * problem.lattice.spectrum(np.abs(problem.lattice.scale(t)).max()).spread
+    baths = max((bath.excitation_energy() for bath in problem.baths), default=0)
+    require_resolved(grid.dt, np.array([interaction + band + sizes["mu"]]))
+
+    # Memory integrals oscillate with sums of two of these energies.
+    frequency = 2 * (band + interaction) + baths
+    wave = frequency * np.exp(1j * frequency * t[: 8 * grid.order + 1])
+    errors = {f"energies up to {frequency / 2:.3g}": _phase_error(wave, grid) / 10}
+    errors |= {
+        f"the change of {name}": _phase_error(values, grid) for name, values in drives.items()
+    }
+    hopping = problem.lattice.sample_energies(t, problem.field)
+    errors["the field" if problem.field else "the change of v"] = _phase_error(hopping, grid)
+    cause = max(errors, key=errors.__getitem__)
+    if errors[cause] > _LARGEST_ERROR or frequency * grid.dt > 2:
+        warnings.warn(
+            f"dt = {grid.dt:g} is too coarse for {cause}, so expect errors of "
+            f"{min(errors[cause], 1):.0e} or more; `neqdmft converge` finds the step you need",
+            AccuracyWarning,
+            stacklevel=4,
+        )
+
+
+def _phase_error(energies: RealArray, grid: ContourGrid) -> float:
+    """Return the grid's error in the time integral of energies that are given at half steps."""
+    coarse = integral(energies[::2], grid.dt, grid.order)
+    return float(np.abs(coarse - integral(energies, grid.dt / 2, grid.order)[::2]).max())
+
+
+def _initial_interaction(problem: Problem) -> float:
+    parameters = problem.model.parameters()
+    return problem.model.excitation_energy({n: abs(p.initial) for n, p in parameters.items()})

@@ -1,0 +1,94 @@
+"""A calculation as the user states it, checked."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from neqdmft.baths import BATHS, Bath
+from neqdmft.dmft.transient import Transient
+from neqdmft.embeddings import EMBEDDINGS, Embedding, Layout, SingleSite
+from neqdmft.errors import InputError
+from neqdmft.fields import BaseField, as_field
+from neqdmft.inputs.components import build, describe
+from neqdmft.lattices import LATTICES, Lattice
+from neqdmft.lattices.lattice import Spectrum
+from neqdmft.models import MODELS, Model
+from neqdmft.solvers import SOLVERS, Solver
+
+_T = TypeVar("_T")
+Table = Mapping[str, Any] | str
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The five nouns, with the field and the baths."""
+
+    model: Model
+    lattice: Lattice
+    solver: Solver
+    time: Transient
+    embedding: Embedding
+    field: BaseField | None
+    baths: tuple[Bath, ...]
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        model: object,
+        lattice: object,
+        solver: object,
+        time: object,
+        embedding: object = None,
+        field: object = None,
+        baths: object = (),
+    ) -> "Problem":
+        """Return the problem from objects, or from the tables that describe them."""
+        listed = baths if isinstance(baths, list | tuple) else [baths]
+        return cls(
+            model=_noun("model", model, Model, MODELS),  # type: ignore[type-abstract]
+            lattice=_noun("lattice", lattice, Lattice, LATTICES),  # type: ignore[type-abstract]
+            solver=_noun("solver", solver, Solver, SOLVERS),  # type: ignore[type-abstract]
+            time=_noun("time", time, Transient, [Transient]),
+            embedding=SingleSite()
+            if embedding is None
+            else _noun("embedding", embedding, Embedding, EMBEDDINGS),  # type: ignore[type-abstract]
+            field=None if field is None else as_field(field),
+            baths=tuple(_noun("baths", bath, Bath, BATHS) for bath in listed),  # type: ignore[type-abstract]
+        )
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, self.solver.models):
+            fitting = [solver.kind for solver in SOLVERS if isinstance(self.model, solver.models)]
+            raise InputError(
+                f"the solver {describe(self.solver)['kind']} does not solve the model "
+                f"{describe(self.model)['kind']}; these do: {', '.join(fitting) or 'none'}"
+            )
+        if self.field is not None:
+            self.lattice.require_field(self.field)
+        self.layout()
+
+    def layout(self) -> Layout:
+        """Return the sites and cells."""
+        return self.embedding.layout(self.model, self.lattice)
+
+    def initial_spectrum(self) -> Spectrum:
+        """Return the range of the lattice's energies in the initial state."""
+        return self.lattice.spectrum(self.lattice.scale.initial)
+
+    def describe(self) -> dict[str, Any]:
+        """Return the tables of the run file that states this problem."""
+        nouns = {noun.name: getattr(self, noun.name) for noun in fields(self)}
+        return {
+            name: [describe(bath) for bath in value] if name == "baths" else describe(value)
+            for name, value in nouns.items()
+            if value
+        }
+
+
+def _noun(name: str, value: object, base: type[_T], kinds: Iterable[type]) -> _T:
+    built = build(name, value, kinds)
+    if not isinstance(built, base):
+        example = next(iter(kinds), base).__name__
+        raise InputError(f"{name} must be a {base.__name__}, such as {example}, not {value!r:.100}")
+    return built

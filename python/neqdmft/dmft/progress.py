@@ -1,0 +1,58 @@
+"""A progress bar that knows that later steps cost more."""
+
+from time import perf_counter
+
+import numpy as np
+from tqdm import tqdm
+
+from neqdmft.arrays import RealArray
+
+_FEWEST_TIMINGS = 20
+_REFRESH = 0.5  # seconds
+
+
+def remaining_seconds(durations: RealArray, steps: int, exponent: int) -> float:
+    """Return the time of the steps still to come, from a fit of a + b·n**exponent to the past."""
+    done = len(durations)
+    growth = (np.arange(steps + 1) / done) ** exponent
+    # Medians of the second and last quarter ignore the start-up and stray delays.
+    early, late = slice(done // 4, done // 2), slice(3 * done // 4, done)
+    rise = np.median(durations[late]) - np.median(durations[early])
+    slope = max(rise, 0) / (np.median(growth[late]) - np.median(growth[early]))
+    return float(
+        np.sum(np.median(durations[late]) + slope * (growth[done:] - np.median(growth[late])))
+    )
+
+
+class Progress:
+    """Shows the time reached and the time left, on the standard error stream."""
+
+    def __init__(self, steps: int, dt: float, exponent: int, *, show: bool) -> None:
+        self._steps, self._dt, self._exponent = steps, dt, exponent
+        self._durations: list[float] = []
+        self._last = self._estimated = perf_counter()
+        self._bar = None
+        if show:
+            layout = "{desc} |{bar}| {elapsed}{postfix}"
+            self._bar = tqdm(total=steps + 1, desc="equilibrium", bar_format=layout, leave=False)
+
+    def advance(self, step: int) -> None:
+        """Note that this step is done."""
+        if self._bar is None:
+            return
+        now = perf_counter()
+        self._durations.append(now - self._last)
+        self._last = now
+        self._bar.set_description_str(f"t = {step * self._dt:.4g}", refresh=False)
+        if len(self._durations) >= _FEWEST_TIMINGS and now - self._estimated > _REFRESH:
+            # Steps that were done before the bar started count as costing the first one seen.
+            durations = np.pad(self._durations, (step + 1 - len(self._durations), 0), mode="edge")
+            left = remaining_seconds(durations, self._steps, self._exponent)
+            self._bar.set_postfix_str(f"about {tqdm.format_interval(left)} left", refresh=False)
+            self._estimated = now
+        self._bar.update(step + 1 - self._bar.n)
+
+    def close(self) -> None:
+        """Take the bar away."""
+        if self._bar is not None:
+            self._bar.close()

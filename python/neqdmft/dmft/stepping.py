@@ -1,0 +1,44 @@
+"""Predictor-corrector steps in real time."""
+
+import numpy as np
+
+from neqdmft.dmft.system import System
+from neqdmft.errors import ConvergenceError
+
+_DIVERGED = 1e12
+
+
+def converge_steps(system: System, steps: range) -> int:
+    """Guess steps that belong together and iterate them; return the number of iterations."""
+    time = system.problem.time
+    for function in system.unknowns:
+        for step in steps:
+            function.extrapolate(step)
+    # The first steps are few, and all later ones build on them.
+    tolerance = time.equilibrium_tolerance if steps[0] == 0 else time.tolerance
+    tolerance = min(tolerance, time.tolerance)
+    old = [function[step].data for function in system.unknowns for step in steps]
+    for iteration in range(1, time.max_iterations + 1):
+        system.iterate(steps)
+        new = [function[step].data for function in system.unknowns for step in steps]
+        changes = [np.abs((a - b).view(float)).max() for a, b in zip(new, old, strict=True)]
+        if all(change <= tolerance for change in changes):
+            return iteration
+        if not all(change < _DIVERGED for change in changes):
+            raise step_failure(system, steps[-1], "turned NaN or blew up")
+        old = new
+    raise step_failure(
+        system,
+        steps[-1],
+        f"still changed by {max(changes):.1e} after max_iterations = {time.max_iterations}",
+    )
+
+
+def step_failure(system: System, step: int, what: str) -> ConvergenceError:
+    """Return the error for a step that went wrong."""
+    t = float(system.grid.t[step])
+    return ConvergenceError(
+        f"at t = {t:.6g} the solution {what}; lower dt, and if it then fails at the same time, "
+        "the approximation has broken down: use a solver that suits this interaction",
+        time=t,
+    )

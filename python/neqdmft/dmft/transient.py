@@ -1,0 +1,77 @@
+"""The time domain of a run that starts from equilibrium."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from neqdmft import checks
+from neqdmft.contour import ContourGrid, ImaginaryTime
+from neqdmft.contour.grid import DEFAULT_ORDER, MAX_ORDER
+from neqdmft.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transient:
+    """Time evolution from a thermal state.
+
+    Parameters
+    ----------
+    beta
+        The inverse temperature of the initial state.
+    t_max
+        The last time, rounded up to a whole number of steps; 0 for equilibrium alone.
+    dt
+        The time step. It is not needed if `t_max` is 0.
+    order
+        Errors fall as ``dt**order``; from 2 to 10.
+    tolerance
+        A time step is iterated until G and Δ change by less than this.
+    max_iterations
+        The most iterations of one time step. The equilibrium may take twenty times as many.
+    cutoff
+        The largest energy that imaginary time represents. By default it is eight times that of
+        the band and the interaction.
+    imaginary_tolerance
+        The accuracy of functions of imaginary time.
+    """
+
+    kind: ClassVar[str] = "transient"
+
+    beta: float
+    t_max: float
+    dt: float | None = None
+    order: int = DEFAULT_ORDER
+    tolerance: float = 1e-8
+    max_iterations: int = 100
+    cutoff: float | None = None
+    imaginary_tolerance: float = 1e-12
+
+    def __post_init__(self) -> None:
+        checks.positive("beta", self.beta)
+        checks.real("t_max", self.t_max, low=0)
+        if self.dt is not None:
+            checks.real("t_max / dt", self.t_max / checks.positive("dt", self.dt))
+        elif self.t_max > 0:
+            raise InputError("dt is needed when t_max is above 0")
+        checks.integer("order", self.order, low=2, high=MAX_ORDER)
+        checks.real("tolerance", self.tolerance, low=1e-13, high=1e-2)
+        checks.integer("max_iterations", self.max_iterations, low=1)
+        if self.cutoff is not None:
+            checks.positive("cutoff", self.cutoff)
+        checks.real("imaginary_tolerance", self.imaginary_tolerance, low=1e-14, high=1e-6)
+
+    @property
+    def steps(self) -> int:
+        """The number of time steps."""
+        return 0 if self.dt is None else math.ceil(self.t_max / self.dt * (1 - 1e-12))
+
+    @property
+    def equilibrium_tolerance(self) -> float:
+        """The tolerance of the initial state, whose iteration converges more slowly."""
+        return max(1e-3 * self.tolerance, 10 * self.imaginary_tolerance)
+
+    def grid(self, cutoff: float) -> ContourGrid:
+        """Return the contour, which is longer than `t_max` if the order needs more steps."""
+        nodes = ImaginaryTime.for_cutoff(self.beta, self.cutoff or cutoff, self.imaginary_tolerance)
+        steps = max(self.steps, self.order - 1) if self.steps else 0
+        return ContourGrid(nodes, dt=self.dt or 1.0, steps=steps, order=self.order)

@@ -1,0 +1,38 @@
+"""The antiferromagnet on a bipartite lattice."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from neqdmft.embeddings.embedding import Embedding, Layout
+from neqdmft.errors import InputError
+from neqdmft.lattices import Lattice
+from neqdmft.models import Model
+from neqdmft.models.model import SPINS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Neel(Embedding):
+    """Néel order: the second sublattice is the first with its spins flipped.
+
+    Results are those of the first, on which the magnetisation starts positive. A Zeeman field
+    is flipped along with the spins, so it acts as a staggered field.
+    """
+
+    kind: ClassVar[str] = "neel"
+
+    def layout(self, model: Model, lattice: Lattice) -> Layout:
+        """Return one doubled cell, in which each spin hops to the other."""
+        if model.blocks != SPINS:
+            raise InputError("the neel embedding needs a model with the spins up and down")
+        if not lattice.bipartite:
+            raise InputError(
+                "the neel embedding needs a bipartite lattice: bethe, hypercubic, an even density "
+                "of states, or a mesh of even size with hopping between the sublattices only"
+            )
+        sites = lattice.sites(model.orbitals)
+        cells = {
+            order[0]: [(site, spin) for spin in order for site in range(sites)]
+            for order in (SPINS, SPINS[::-1])
+        }
+        seed = {"up": -1.0, "down": 1.0}
+        return Layout(sites=sites, symmetric=False, cells=cells, sublattices=2, seed=seed)

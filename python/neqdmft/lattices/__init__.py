@@ -1,0 +1,40 @@
+"""What a site is coupled to: band structures, and their self-consistency."""
+
+from neqdmft.lattices.band_lattice import BandLattice
+from neqdmft.lattices.bethe import Bethe
+from neqdmft.lattices.cubic import Chain, Cubic, Square
+from neqdmft.lattices.dos import DensityOfStates
+from neqdmft.lattices.hypercubic import Hypercubic
+from neqdmft.lattices.impurity import Impurity
+from neqdmft.lattices.lattice import Cell, Environment, Lattice
+from neqdmft.lattices.tight_binding import TightBinding
+from neqdmft.lattices.wannier90 import Wannier90
+
+LATTICES: tuple[type[Lattice], ...] = (
+    Bethe,
+    Hypercubic,
+    Chain,
+    Square,
+    Cubic,
+    DensityOfStates,
+    TightBinding,
+    Wannier90,
+    Impurity,
+)
+
+__all__ = [
+    "LATTICES",
+    "BandLattice",
+    "Bethe",
+    "Cell",
+    "Chain",
+    "Cubic",
+    "DensityOfStates",
+    "Environment",
+    "Hypercubic",
+    "Impurity",
+    "Lattice",
+    "Square",
+    "TightBinding",
+    "Wannier90",
+]

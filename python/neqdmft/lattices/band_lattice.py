@@ -1,0 +1,204 @@
+"""Lattices with a band structure, and their stable self-consistency (review II.B.4)."""
+
+import warnings
+from abc import abstractmethod
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neqdmft.arrays import ComplexArray, IndexArray, RealArray
+from neqdmft.contour import EQUILIBRIUM, ContourFunction, Dyson, Modes, Slice, Volterra
+from neqdmft.contour.modes import ModeSolution
+from neqdmft.contour.slices import block_diagonal
+from neqdmft.errors import AccuracyWarning, InputError
+from neqdmft.fields import BaseField
+from neqdmft.lattices.bands import Bands
+from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.lattices.lattice import Cell, Environment, Lattice, Spectrum
+from neqdmft.lattices.momentum_green import CellKernel
+from neqdmft.site import Block, rate_of
+
+_SAMPLES = 16
+_QUADRATURE_TOLERANCE = 1e-5
+
+
+class BandLattice(Lattice):
+    """A lattice given by its bands: ε_k(t) = scale(t) · bands.energy(bands.shifted(k, A(t)))."""
+
+    @abstractmethod
+    def bands(self) -> Bands:
+        """Return the band structure at unit scale."""
+
+    def finer_bands(self) -> Bands | None:
+        """Return more states if ours are a quadrature of a continuum, to measure its error."""
+        return None
+
+    def hamiltonian(self, k: ArrayLike) -> ComplexArray:
+        """Return H(k) = Σ_R t(R) exp(2πi k·R) in the initial state.
+
+        Parameters
+        ----------
+        k
+            Reduced coordinates, of shape (n, 3).
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (n, orbitals, orbitals). As in Wannier90, the orbital centres are left out.
+        """
+        return self.scale.initial * self.bands().hamiltonian(k)
+
+    def sites(self, orbitals: int) -> int:
+        """Return the number of sites in a cell, each a run of consecutive orbitals.
+
+        A single band serves any number of orbitals, which then do not mix by hopping.
+        """
+        own = self.bands().orbitals
+        if own > 1 and own % orbitals:
+            raise InputError(f"the lattice's {own} orbitals do not divide into sites of {orbitals}")
+        return max(own // orbitals, 1)
+
+    def require_field(self, field: BaseField) -> None:
+        """Raise `InputError`, with the reason, if this field cannot act on the lattice."""
+        self.bands().require_field()
+        field.initial_vector_potential(self.bands().dimension)
+
+    def spectrum(self, v: float) -> Spectrum:
+        """Return the range of the band energies."""
+        energies, weights = v * self._eigenvalues, self.bands().weights
+        mean = weights @ energies.mean(axis=1)
+        spread = np.sqrt(weights @ ((energies - mean) ** 2).mean(axis=1))
+        return Spectrum(float(energies.min()), float(energies.max()), float(spread))
+
+    @cached_property
+    def _eigenvalues(self) -> RealArray:
+        return np.linalg.eigvalsh(self.bands().energy(self.bands().points))
+
+    def sample_energies(self, t: RealArray, field: BaseField | None) -> RealArray:
+        """Return entries of ε_k(t) for a few typical states."""
+        if field is None:
+            return super().sample_energies(t, field)
+        bands = self.bands()
+        points = np.random.default_rng(0).choice(bands.points, _SAMPLES, p=bands.weights)
+        shifted = bands.shifted(points, field.vector_potential(t, bands.dimension)[:, None])
+        return self.scale(t)[:, None] * bands.energy(shifted)[..., 0, :].real.reshape(len(t), -1)
+
+    def memory(self, function: float, line: float, orbitals: int, *, self_energy: bool) -> float:
+        """Return the bytes of the kernels, and of a few functions of one time for each state."""
+        functions = (3 if self_energy else 5) + (orbitals > 1)
+        return (functions * function + 4 * len(self.bands().points) * line) * orbitals**2
+
+    def couple(self, cell: Cell, field: BaseField | None) -> Environment:
+        """Write the blocks' on-site terms, and return the self-consistency of the cell."""
+        return BandEnvironment(cell, self, field)
+
+
+class BandEnvironment(Environment):
+    """Δ from [1 + Σ_k ε_k G_k] ∗ Δ = Σ_k ε_k G_k ε_k on each site, with ε_k less its mean there."""
+
+    def __init__(self, cell: Cell, lattice: BandLattice, field: BaseField | None) -> None:
+        self._lattice, self._blocks, self._has_field = lattice, cell.blocks, field is not None
+        self._grid = grid = cell.blocks[0].green.grid
+        self._kernel = CellKernel.of(cell.blocks)
+        driven = DrivenBands.on_grid(grid, lattice.bands(), lattice.scale, field)
+        self._driven = driven = driven.for_cell(self._kernel.orbitals, cell.sublattices)
+        self._rate = rate_of(grid, driven.scale)
+
+        self._points, energies, self._weights, self._classes = _distinct_states(driven)
+        self._initial = energies[:, EQUILIBRIUM].copy()
+        mean, size = np.tensordot(self._weights, energies, 1), cell.blocks[0].green.orbitals
+        self._sites = [
+            _Hybridization(block, slice(i * size, (i + 1) * size))
+            for i, block in enumerate(cell.blocks)
+        ]
+        for block, site in zip(cell.blocks, self._sites, strict=True):
+            block.onsite[:] = mean[:, site.orbitals, site.orbitals]
+        self._equation = self._kernel.equation(energies, self._weights)
+        self._densities: dict[int, ComplexArray] = {}
+        self.unknowns = [block.lattice_hybridization for block in cell.blocks]
+        if len(cell.blocks) > cell.sublattices:
+            self.green = ContourFunction(grid, self._kernel.orbitals)
+
+    def guess(self) -> None:
+        """Write the equilibrium G and Δ of free electrons."""
+        grid = self._grid.truncated(0)
+        onsite = block_diagonal([block.onsite[-1] for block in self._blocks])
+        levels = grid.matrices(block_diagonal([block.level[-1] for block in self._blocks]))
+        modes = Modes(np.repeat((self._initial - onsite)[:, None], 2, axis=1), self._weights)
+        free = Dyson(levels, ContourFunction(grid, len(onsite)), modes=modes)
+        solution = free.step_modes(EQUILIBRIUM, moments=True)
+        for site in self._sites:
+            site.update(solution, write_green=True)
+
+    def update(self, step: int) -> None:
+        """Solve all momenta, and write Δ, and G if Σ is given."""
+        self._kernel.update(step)
+        solution = self._equation(step, True, False)
+        self._densities[step] = solution.density_matrices()
+        if self.green:
+            self.green[step] = solution.sums[0]
+        for site in self._sites:
+            site.update(solution, write_green=self._blocks[0].self_energy is not None)
+
+    def measure(self, step: int) -> dict[str, float]:
+        """Return the kinetic energy, the currents, and the power of the field and of v(t)."""
+        driven, densities = self._driven, self._densities.pop(step)
+        unit = driven.unit_energies(self._points, step)
+        hopping = np.einsum("k,kab,kba->", self._weights, unit, densities).real
+        values = {
+            "kinetic_energy": driven.scale[step] * hopping,
+            "power": self._rate[step] * hopping,
+        }
+        if self._has_field:
+            bands = driven.bands
+            weighted = bands.weights[:, None, None] * densities[self._classes]
+            current = np.einsum("kxab,kba->x", driven.velocities(bands.points, step), weighted).real
+            values["power"] += current @ driven.electric_field[step]
+            if driven.axis is not None:
+                values["current"] = current @ driven.axis
+            values |= {f"current_{axis}": j for axis, j in zip("xyz", current, strict=False)}
+        return values
+
+    def review(self, step: int) -> None:
+        """Warn if a finer quadrature of the band gives another local G."""
+        if (finer := self._lattice.finer_bands()) is None:
+            return
+        _, energies, weights, _ = _distinct_states(replace(self._driven, bands=finer))
+        equations = self._equation, self._kernel.equation(energies, weights)
+        error = 0.0
+        for n in {EQUILIBRIUM, step // 2, 3 * step // 4, step}:
+            ours, better = (equation(n, False, False).sums[0] for equation in equations)
+            error = max(error, np.abs((ours - better).data).max())
+        if error > _QUADRATURE_TOLERANCE:
+            warnings.warn(
+                f"the lattice has too few nodes for this temperature and time: with more, G "
+                f"changes by {error:.1e}; raise `nodes`",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+
+
+class _Hybridization:
+    def __init__(self, block: Block, orbitals: slice) -> None:
+        self._block, self.orbitals = block, orbitals
+        self._f = ContourFunction(block.green.grid, block.green.orbitals, hermitian=False)
+        self._volterra = Volterra(self._f)
+
+    def update(self, solution: ModeSolution, *, write_green: bool) -> None:
+        grid, own = self._f.grid, (slice(None), self.orbitals, self.orbitals)
+        green, right, left, both = (
+            Slice(grid, s.step, s.data[own], s.sign, s.phase) for s in solution.sums
+        )
+        self._f[left.step], self._f.conjugate[left.step] = left, right
+        self._block.lattice_hybridization[left.step] = self._volterra.step(both)
+        if write_green:
+            self._block.green[left.step] = green
+
+
+def _distinct_states(driven: DrivenBands) -> tuple[RealArray, ComplexArray, RealArray, IndexArray]:
+    """Return the labels, energies and weights of the inequivalent states, and each one's class."""
+    first, classes = driven.equivalent_states()
+    points = driven.bands.points[first]
+    return points, driven.energies(points), np.bincount(classes, driven.bands.weights), classes

@@ -1,0 +1,90 @@
+"""The Bethe lattice, whose self-consistency is Δ(t, t′) = v(t) G(t, t′) v(t′)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from neqdmft.contour import EQUILIBRIUM, Slice
+from neqdmft.errors import InputError
+from neqdmft.fields import BaseField
+from neqdmft.inputs.parameters import ParameterLike, as_parameter
+from neqdmft.lattices.band_lattice import BandLattice
+from neqdmft.lattices.dos import EnergyBands
+from neqdmft.lattices.lattice import Cell, Environment
+from neqdmft.lattices.local import LocalEnvironment
+
+_NODES = 201  # of the band, for n(ε, t) and the like; the run itself needs none
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bethe(BandLattice):
+    """The Bethe lattice: a semicircular band of width 4v.
+
+    Parameters
+    ----------
+    v
+        The scaled hopping. It may depend on time.
+    """
+
+    kind: ClassVar[str] = "bethe"
+
+    v: ParameterLike = 1.0
+
+    def __post_init__(self) -> None:
+        as_parameter("v", self.v)
+
+    @property
+    def bipartite(self) -> bool:
+        """True."""
+        return True
+
+    def bands(self) -> EnergyBands:
+        """Return the Gauss quadrature of the semicircle, for v = 1."""
+        angles = np.pi * np.arange(-(_NODES // 2), _NODES // 2 + 1) / (_NODES + 1)
+        weights = 2 * np.cos(angles) ** 2 / (_NODES + 1)
+        return EnergyBands(points=2 * np.sin(angles)[:, None], weights=weights)
+
+    def require_field(self, field: BaseField) -> None:
+        """Raise `InputError`, since there are no momenta to shift."""
+        raise InputError(
+            "a field cannot couple to the Bethe lattice, which has no momenta; use the "
+            "hypercubic, chain, square, cubic, tight_binding or wannier90 lattice"
+        )
+
+    def memory(self, function: float, line: float, orbitals: int, *, self_energy: bool) -> float:
+        """Return the bytes of Σ + Δ."""
+        return self_energy * function * orbitals**2
+
+    def couple(self, cell: Cell, field: BaseField | None) -> Environment:
+        """Return the self-consistency of the cell."""
+        return _BetheEnvironment(cell, self)
+
+
+class _BetheEnvironment(LocalEnvironment):
+    def __init__(self, cell: Cell, lattice: Bethe) -> None:
+        self._grid = cell.blocks[0].green.grid
+        super().__init__(cell, self._grid.sample(lattice.scale, "v"))
+        self.unknowns = [block.lattice_hybridization for block in cell.blocks]
+
+    def guess(self) -> None:
+        nodes = self._grid.imaginary.frequencies(-1)
+        v = self._v[EQUILIBRIUM]
+        for block in self._blocks:
+            levels, vectors = np.linalg.eigh(block.level[EQUILIBRIUM])
+            z = 1j * nodes.omega[:, None] - levels
+            diagonal = nodes.to_tau @ (2 / (z + np.sqrt(z - 2 * v) * np.sqrt(z + 2 * v)))
+            values = (vectors * diagonal[:, None, :]) @ vectors.conj().T
+            block.green[EQUILIBRIUM] = Slice.from_matsubara(self._grid, values)
+        self._hybridize(EQUILIBRIUM)
+
+    def update(self, step: int) -> None:
+        super().update(step)
+        self._hybridize(step)
+
+    def _hybridize(self, step: int) -> None:
+        for index, block in enumerate(self._blocks):
+            block.lattice_hybridization[step] = self._outside(index, step).scaled(self._v, self._v)
+
+    def _outside(self, index: int, step: int) -> Slice:
+        return self._blocks[-1 - index].green[step]  # the other sublattice, if there are two

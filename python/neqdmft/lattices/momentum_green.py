@@ -1,0 +1,103 @@
+"""The lattice Dyson equation, from a solver's Σ or from its G (review II.B.4)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.contour import EQUILIBRIUM, ContourFunction, Convolution, Dyson, Modes, Slice, Volterra
+from neqdmft.contour.modes import ModeSolution
+from neqdmft.contour.slices import block_diagonal
+from neqdmft.site import Block
+
+MomentumEquation = Callable[[int, bool, bool], ModeSolution]
+"""Takes the step, and whether to return the moments in ε_k and each G_k."""
+
+
+class CellKernel(ABC):
+    """What all momenta share. Any G_k follows from it, with no history of its own."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self._blocks = blocks
+        self._grid = blocks[0].green.grid
+        self.orbitals = sum(block.green.orbitals for block in blocks)
+
+    @staticmethod
+    def of(blocks: Sequence[Block]) -> "CellKernel":
+        """Return the kernel that suits what the blocks' solver gives."""
+        return _SelfEnergy(blocks) if blocks[0].self_energy else _IsolatedGreen(blocks)
+
+    @abstractmethod
+    def update(self, step: int) -> None:
+        """Take this step from the blocks."""
+
+    def equation(self, energies: ComplexArray, weights: RealArray) -> MomentumEquation:
+        """Return the equation of the states with these ε_k(t), whose on-site part is removed."""
+        hopping = energies - block_diagonal([block.onsite for block in self._blocks])
+        return self._equation(Modes(hopping, weights))
+
+    @abstractmethod
+    def _equation(self, modes: Modes) -> MomentumEquation: ...
+
+    def _joined(self, slices: Sequence[Slice]) -> Slice:
+        return slices[0].with_data(block_diagonal([part.data for part in slices]), 1)
+
+
+class _SelfEnergy(CellKernel):
+    """G_k⁻¹ = i∂_t − h − ε_k − Σ − Σ_bath."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        super().__init__(blocks)
+        alone = blocks[0].self_energy if len(blocks) == 1 and not blocks[0].bath else None
+        self._shared = alone is not None
+        self._sigma = alone or ContourFunction(self._grid, self.orbitals)
+        self._h = np.zeros((self._grid.steps + 2, self.orbitals, self.orbitals), complex)
+
+    def update(self, step: int) -> None:
+        self._h[step] = block_diagonal([b.level[step] + b.mean_field[step] for b in self._blocks])
+        if not self._shared:
+            self._sigma[step] = self._joined([self._total(block, step) for block in self._blocks])
+
+    @staticmethod
+    def _total(block: Block, step: int) -> Slice:
+        sigma = block.read_self_energy(step)
+        return sigma + block.bath[step] if block.bath else sigma
+
+    def _equation(self, modes: Modes) -> MomentumEquation:
+        dyson = Dyson(self._h, self._sigma, damping=self._blocks[0].damping, modes=modes)
+        return lambda step, moments, each: dyson.step_modes(step, moments=moments, each=each)
+
+
+class _IsolatedGreen(CellKernel):
+    """G_k = g + g ∗ ε_k G_k, where [1 + G ∗ Δ] ∗ g = G cuts each site off from the lattice."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        super().__init__(blocks)
+        self._sites = [_Isolation(block) for block in blocks]
+        self._minus_g = ContourFunction(self._grid, self.orbitals)
+
+    def update(self, step: int) -> None:
+        self._minus_g[step] = -self._joined([site.step(step) for site in self._sites])
+
+    def _equation(self, modes: Modes) -> MomentumEquation:
+        volterra = Volterra(self._minus_g, modes=modes)
+        return lambda step, moments, each: volterra.step_modes(
+            -self._minus_g[step], moments=moments, each=each
+        )
+
+
+class _Isolation:
+    def __init__(self, block: Block) -> None:
+        self._green, self._delta = block.green, block.lattice_hybridization
+        self._f = ContourFunction(block.green.grid, block.green.orbitals, hermitian=False)
+        self._times_delta, self._times_green = Convolution(self._delta), Convolution(self._green)
+        self._volterra = Volterra(self._f)
+
+    def step(self, step: int) -> Slice:
+        # The first steps all enter one another's equations.
+        first = EQUILIBRIUM < step <= self._f.grid.start
+        for n in range(self._f.grid.start + 1) if step == 0 else [] if first else [step]:
+            self._f[n] = self._times_delta.step(self._green[n])
+            self._f.conjugate[n] = self._times_green.step(self._delta[n])
+        return self._volterra.step(self._green[step])

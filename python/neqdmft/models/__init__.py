@@ -1,0 +1,9 @@
+"""Local Hamiltonians."""
+
+from neqdmft.models.falicov_kimball import FalicovKimball
+from neqdmft.models.hubbard import Hubbard
+from neqdmft.models.model import Model
+
+MODELS: tuple[type[Model], ...] = (Hubbard, FalicovKimball)
+
+__all__ = ["MODELS", "FalicovKimball", "Hubbard", "Model"]

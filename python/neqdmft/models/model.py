@@ -1,0 +1,75 @@
+"""What every local Hamiltonian provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from neqdmft import checks
+from neqdmft.errors import InputError
+from neqdmft.inputs.parameters import Parameter, ParameterLike, as_parameter
+
+SPINS = ("up", "down")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """The Hamiltonian of one site.
+
+    Parameters
+    ----------
+    mu
+        The chemical potential, 0 by default. It acts on every branch and may depend on time.
+    density
+        In place of `mu`, the initial number of electrons on a site, for which μ is found.
+    """
+
+    kind: ClassVar[str]
+    time_dependent: ClassVar[tuple[str, ...]] = ()
+    """The names of the arguments that may depend on time, besides `mu`."""
+
+    mu: ParameterLike | None = None
+    density: float | None = None
+
+    def __post_init__(self) -> None:
+        self.parameters()
+        if self.density is None:
+            return
+        if self.mu is not None:
+            raise InputError("give either mu or density, not both")
+        if not 0 < checks.real("density", self.density) < self.flavours:
+            raise InputError(f"density must lie between 0 and {self.flavours}, not {self.density}")
+
+    @property
+    def blocks(self) -> tuple[str, ...]:
+        """The names of the blocks of the Green's function."""
+        return SPINS
+
+    @property
+    def orbitals(self) -> int:
+        """The number of a site's orbitals that hop, which is the size of each block."""
+        return 1
+
+    @property
+    def flavours(self) -> int:
+        """The largest density."""
+        return len(self.blocks) * self.orbitals
+
+    @property
+    def spin_symmetric(self) -> bool:
+        """Whether the Hamiltonian treats all blocks alike."""
+        return True
+
+    def parameters(self) -> dict[str, Parameter]:
+        """Return the parameters that may depend on time, `mu` among them."""
+        values = {name: getattr(self, name) for name in self.time_dependent}
+        values["mu"] = 0.0 if self.mu is None else self.mu
+        return {name: as_parameter(name, value) for name, value in values.items()}
+
+    @abstractmethod
+    def excitation_energy(self, sizes: Mapping[str, float]) -> float:
+        """Return about the most energy it takes to add or remove an electron at μ = 0.
+
+        `sizes` holds the absolute value of each parameter. This sets the cutoff of imaginary
+        time, and the warning that the time step is too coarse.
+        """

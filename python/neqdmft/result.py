@@ -1,0 +1,84 @@
+"""What a run returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any
+
+from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.contour import ContourFunction
+from neqdmft.contour.slices import block_diagonal
+from neqdmft.dmft.state import State, on_all_sites
+from neqdmft.dmft.statistics import Statistics
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The outcome of `solve`, `run` or `load`.
+
+    Attributes
+    ----------
+    observables
+        Arrays over `t`, by name; for one site and summed over spin.
+    equilibrium
+        Their values in the initial state, before any quench.
+    mu
+        The initial chemical potential.
+    statistics
+        Iteration counts, drifts and timings.
+    input
+        The tables of the run file that states the problem.
+    errors
+        The standard errors of observables that have them.
+    state
+        All Green's functions, from which `green` and the like are taken.
+    """
+
+    observables: Mapping[str, RealArray]
+    equilibrium: Mapping[str, float]
+    mu: float
+    statistics: Statistics
+    input: Mapping[str, Any]
+    state: State
+    errors: Mapping[str, RealArray] = field(default_factory=dict)
+
+    @property
+    def t(self) -> RealArray:
+        """The real times."""
+        return self.state.grid.t
+
+    @property
+    def tau(self) -> RealArray:
+        """The imaginary times."""
+        return self.state.grid.tau
+
+    @cached_property
+    def green(self) -> Mapping[str, ContourFunction]:
+        """The local G of each block. The sites of a unit cell count as orbitals."""
+        return self.state.cell_green or self._by_block("green")
+
+    @cached_property
+    def self_energy(self) -> Mapping[str, ContourFunction]:
+        """Σ of each block, without `mean_field` and the baths."""
+        return self._by_block("self_energy")
+
+    @cached_property
+    def hybridization(self) -> Mapping[str, ContourFunction]:
+        """Δ of each block, with the baths."""
+        return self._by_block("hybridization")
+
+    @cached_property
+    def mean_field(self) -> Mapping[str, ComplexArray]:
+        """The part of Σ that is local in time, such as the Hartree term, over `t`."""
+        sites = self.state.sites
+        return {n: block_diagonal([site[n].mean_field[:-1] for site in sites]) for n in sites[0]}
+
+    def __repr__(self) -> str:
+        return f"<Result up to t = {self.t[-1]:g} with {', '.join(self.observables)}>"
+
+    def _by_block(self, attribute: str) -> dict[str, ContourFunction]:
+        sites, joined = self.state.sites, cache(on_all_sites)
+        return {
+            name: joined(tuple(getattr(site[name], attribute) for site in sites))
+            for name in sites[0]
+        }

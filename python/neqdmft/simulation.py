@@ -1,0 +1,219 @@
+"""A run that can be stepped."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from time import perf_counter
+
+import numpy as np
+
+from neqdmft.arrays import RealArray
+from neqdmft.baths import Bath
+from neqdmft.contour import EQUILIBRIUM
+from neqdmft.contour.calculus import integral
+from neqdmft.dmft import preflight
+from neqdmft.dmft.conservation import drifts, warn_of_drift
+from neqdmft.dmft.equilibrium import EquilibriumSearch
+from neqdmft.dmft.problem import Problem, Table
+from neqdmft.dmft.progress import Progress
+from neqdmft.dmft.state import State
+from neqdmft.dmft.statistics import Statistics
+from neqdmft.dmft.stepping import converge_steps, step_failure
+from neqdmft.dmft.system import System
+from neqdmft.dmft.transient import Transient
+from neqdmft.embeddings import Embedding
+from neqdmft.errors import ConvergenceError, InputError, recorded_warnings
+from neqdmft.fields import BaseField
+from neqdmft.lattices import BandLattice, Lattice
+from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.models import Model
+from neqdmft.result import Result
+from neqdmft.solvers import Solver
+
+Callback = Callable[["Simulation"], bool | None]
+
+
+class Simulation:
+    """A DMFT run that advances one time step at a time. It takes the arguments of `solve`.
+
+    Iterating over it takes the remaining steps, and yields the time after each.
+
+    Attributes
+    ----------
+    problem
+        The checked input.
+    sites
+        The impurities, whose functions are filled up to `last_step`.
+    last_step
+        The number of the last step taken; −1 before the first, which is t = 0.
+    """
+
+    def __init__(
+        self,
+        *,
+        model: Model | Table,
+        lattice: Lattice | Table,
+        solver: Solver | Table,
+        time: Transient | Table,
+        embedding: Embedding | Table | None = None,
+        field: BaseField | Table | Sequence[BaseField | Table] | None = None,
+        baths: Sequence[Bath | Table] = (),
+    ) -> None:
+        self._seconds = dict.fromkeys(["setup", "equilibrium", "steps"], 0.0)
+        self._warnings: list[str] = []
+        with self._timed("setup"), recorded_warnings(self._warnings):
+            self.problem = problem = Problem.of(
+                model=model,
+                lattice=lattice,
+                solver=solver,
+                time=time,
+                embedding=embedding,
+                field=field,
+                baths=baths,
+            )
+            preflight.require_memory(problem)
+            self._grid = problem.time.grid(preflight.cutoff(problem))
+            preflight.check_time_step(problem, self._grid)
+            self._system = System(problem, self._grid)
+        self.sites = self._system.sites
+        self.last_step = EQUILIBRIUM
+        self._search = EquilibriumSearch(self._system)
+        self._equilibrium: dict[str, float] = {}
+        self._measured: list[dict[str, float]] = []
+        self._iterations: list[int] = []
+
+    @property
+    def t(self) -> float:
+        """The time reached."""
+        return float(self._grid.t[self._require_started()])
+
+    @property
+    def observables(self) -> dict[str, float]:
+        """The observables at the time reached."""
+        return dict(self._measured[self._require_started()])
+
+    @property
+    def finished(self) -> bool:
+        """Whether `t_max` is reached."""
+        return self.last_step == self.problem.time.steps
+
+    def __iter__(self) -> Iterator[float]:
+        while not self.finished:
+            self.step()
+            yield self.t
+
+    def step(self) -> None:
+        """Take one step. The first call finds the initial equilibrium and reaches t = 0.
+
+        Raises
+        ------
+        ConvergenceError
+            If the step fails; its `partial` is the result so far.
+        """
+        if self.finished:
+            raise InputError(f"the run has already reached t_max = {self.t:g}")
+        step, start = self.last_step + 1, self._grid.start
+        try:
+            if step == len(self._measured) == 0:
+                with recorded_warnings(self._warnings):
+                    self._find_equilibrium()
+                    self._propagate(range(start + 1))
+            elif step == len(self._measured):
+                self._propagate(range(step, step + 1))
+        except ConvergenceError as error:
+            error.partial = self.result() if self._measured else None
+            raise
+        self.last_step = step
+        if self.finished:
+            with self._timed("steps"), recorded_warnings(self._warnings):
+                self._system.review(step)
+                warn_of_drift(self.problem, self._series(), self._grid)
+
+    def run(self, *, callback: Callback | None = None, progress: bool = False) -> Result:
+        """Take the remaining steps and return the result; see `solve` for the arguments."""
+        problem = self.problem
+        bar = Progress(
+            problem.time.steps, self._grid.dt, problem.solver.cost_exponent, show=progress
+        )
+        try:
+            for _ in self:
+                bar.advance(self.last_step)
+                if callback is not None and callback(self) is True:
+                    break
+        finally:
+            bar.close()
+        return self.result()
+
+    def result(self) -> Result:
+        """Return the result up to the time reached. It stays valid as the run goes on."""
+        steps, series = self._require_started(), self._series()
+        statistics = Statistics(
+            equilibrium_iterations=self._search.iterations,
+            iterations=np.array(self._iterations[: steps + 1]),
+            drift=drifts(self.problem, series, self._grid),
+            seconds={"total": sum(self._seconds.values())} | self._seconds | self._system.seconds,
+            warnings=tuple(self._warnings),
+        )
+        observables = {name: values[: steps + 1] for name, values in series.items()}
+        return Result(
+            observables=observables,
+            equilibrium={n: x for n, x in self._equilibrium.items() if n in observables},
+            mu=float(self.sites[0].parameters["mu"][EQUILIBRIUM]),
+            statistics=statistics,
+            input=self.problem.describe(),
+            state=self._state().truncated(steps),
+        )
+
+    def _find_equilibrium(self) -> None:
+        with self._timed("equilibrium"), np.errstate(all="ignore"):
+            self._search.run()
+            self._equilibrium = self._system.measure(EQUILIBRIUM)
+
+    def _propagate(self, steps: range) -> None:
+        with self._timed("steps"), np.errstate(all="ignore"):
+            iterations = converge_steps(self._system, steps)
+            measured = [self._system.measure(step) for step in steps]
+        if not all(math.isfinite(x) for values in measured for x in values.values()):
+            raise step_failure(self._system, steps[-1], "turned NaN")
+        self._iterations += [iterations] * len(steps)
+        self._measured += measured
+
+    def _series(self) -> dict[str, RealArray]:
+        series = {
+            name: np.array([row[name] for row in self._measured]) for name in self._measured[0]
+        }
+        power = series.pop("power")
+        if power.any() or self.problem.field:
+            series |= {"power": power, "work": integral(power, self._grid.dt, self._grid.order)}
+        return series
+
+    def _state(self) -> State:
+        system, lattice = self._system, self.problem.lattice
+        bands = None
+        if isinstance(lattice, BandLattice):
+            orbitals = system.layout.sites * system.layout.sublattices * self.problem.model.orbitals
+            bands = DrivenBands.on_grid(
+                self._grid, lattice.bands(), lattice.scale, self.problem.field
+            )
+            bands = bands.for_cell(orbitals, system.layout.sublattices)
+        greens = {name: e.green for name, e in system.environments.items() if e.green}
+        return State(
+            grid=self._grid,
+            sites=[site.blocks for site in self.sites],
+            cells=system.layout.cells,
+            cell_green=greens,
+            bands=bands,
+        )
+
+    def _require_started(self) -> int:
+        if self.last_step == EQUILIBRIUM:
+            raise InputError("no step has been taken yet; call step() or run() first")
+        return self.last_step
+
+    @contextmanager
+    def _timed(self, stage: str) -> Iterator[None]:
+        start = perf_counter()
+        try:
+            yield
+        finally:
+            self._seconds[stage] += perf_counter() - start

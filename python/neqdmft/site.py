@@ -1,0 +1,142 @@
+"""The state of an impurity, which its solver and its lattice both work on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.contour import ContourFunction, ContourGrid, Dyson, Slice
+from neqdmft.contour.calculus import derivative
+from neqdmft.errors import InputError
+from neqdmft.models import Model
+
+
+@dataclass(eq=False)
+class Block:
+    """One block (such as one spin) of a site's functions.
+
+    They obey G⁻¹ = i∂_t − level − mean_field − self_energy − hybridization, with a further
+    +i·damping in the retarded part.
+
+    Attributes
+    ----------
+    onsite
+        The lattice's one-body term on this site, as a function of one time.
+    level
+        `onsite` − μ.
+    mean_field
+        The part of Σ that is local in time, with the model's own one-body terms.
+    self_energy
+        The rest of Σ; None if the solver gives G instead.
+    hybridization
+        Δ, the sum of `lattice_hybridization` and `bath`.
+    bath
+        The baths' self-energy, if there are any.
+    damping
+        The γ of wide-band baths, which acts on the real branches only.
+    """
+
+    onsite: ComplexArray
+    level: ComplexArray
+    mean_field: ComplexArray
+    green: ContourFunction
+    self_energy: ContourFunction | None
+    hybridization: ContourFunction
+    lattice_hybridization: ContourFunction
+    bath: ContourFunction | None = None
+    damping: float = 0.0
+
+    @classmethod
+    def empty(cls, grid: ContourGrid, orbitals: int, *, self_energy: bool, bath: bool) -> "Block":
+        """Return a block of zeros, with or without a self-energy and a bath."""
+        onsite, level, mean_field = np.zeros((3, grid.steps + 2, orbitals, orbitals), complex)
+        hybridization = ContourFunction(grid, orbitals)
+        return cls(
+            onsite=onsite,
+            level=level,
+            mean_field=mean_field,
+            green=ContourFunction(grid, orbitals),
+            self_energy=ContourFunction(grid, orbitals) if self_energy else None,
+            hybridization=hybridization,
+            lattice_hybridization=ContourFunction(grid, orbitals) if bath else hybridization,
+            bath=ContourFunction(grid, orbitals) if bath else None,
+        )
+
+    def read_self_energy(self, step: int) -> Slice:
+        """Return a step of `self_energy`."""
+        return self._given_self_energy()[step]
+
+    def write_self_energy(self, value: Slice) -> None:
+        """Store a step of `self_energy`."""
+        self._given_self_energy()[value.step] = value
+
+    def _given_self_energy(self) -> ContourFunction:
+        if self.self_energy is None:
+            raise InputError("this block has no Σ, since its solver's gives_self_energy is False")
+        return self.self_energy
+
+    def density(self, step: int) -> float:
+        """Return the number of electrons in this block."""
+        return float(self.green[step].density_matrix().trace().real)
+
+
+class BlockDyson:
+    """Steps of [i∂_t − level − shift − kernel]⁻¹ for a block; its Weiss function by default."""
+
+    def __init__(self, block: Block, kernel: ContourFunction | None = None) -> None:
+        self._block, self._h = block, block.level.copy()
+        self._dyson = Dyson(self._h, kernel or block.hybridization, damping=block.damping)
+
+    def step(self, step: int, shift: ComplexArray | RealArray | float = 0.0) -> Slice:
+        """Return a slice; `shift` is a number or a matrix-valued function of one time."""
+        np.add(self._block.level, shift, out=self._h)
+        return self._dyson.step(step)
+
+
+class Site:
+    """An impurity problem.
+
+    Attributes
+    ----------
+    model, grid
+        The local Hamiltonian and the contour.
+    parameters
+        The model's parameters as functions of one time, such as ``parameters["U"][step]``.
+    blocks
+        The `Block` of each name. Those that a symmetry makes equal are one object.
+    distinct
+        The blocks that need computing, by name.
+    green, hybridization
+        Those functions of each block, by name.
+    """
+
+    def __init__(self, model: Model, grid: ContourGrid, blocks: Mapping[str, Block]) -> None:
+        self.model, self.grid, self.blocks = model, grid, dict(blocks)
+        self.distinct: dict[str, Block] = {}
+        for name, block in blocks.items():
+            if block not in self.distinct.values():
+                self.distinct[name] = block
+        self.green = {name: block.green for name, block in blocks.items()}
+        self.hybridization = {name: block.hybridization for name, block in blocks.items()}
+        self.parameters = {name: grid.sample(p, name) for name, p in model.parameters().items()}
+        self._rates = {name: rate_of(grid, values) for name, values in self.parameters.items()}
+
+    def set_levels(self, seeds: Mapping[str, ComplexArray | float] | None = None) -> None:
+        """Set each block's level from μ, plus a seed of order on the imaginary branch."""
+        chemical = self.parameters["mu"][:, None, None] * np.eye(self.model.orbitals)
+        for name, block in self.distinct.items():
+            np.subtract(block.onsite, chemical, out=block.level)
+            block.level[-1] += (seeds or {}).get(name, 0.0)
+
+    def local_energy(self, step: int, terms: Mapping[str, float]) -> dict[str, float]:
+        """Return ⟨H_loc⟩ and ⟨∂H_loc/∂t⟩, from the mean of what each parameter multiplies."""
+        return {
+            "interaction_energy": sum(self.parameters[p][step] * x for p, x in terms.items()),
+            "power": sum(self._rates[p][step] * x for p, x in terms.items()),
+        }
+
+
+def rate_of(grid: ContourGrid, values: RealArray) -> RealArray:
+    """Return the time derivative of a function of one time; it is zero in equilibrium."""
+    return np.concatenate([derivative(values[:-1], grid.dt, grid.order), 0 * values[-1:]])

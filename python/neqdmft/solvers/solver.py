@@ -1,0 +1,71 @@
+"""The protocol of impurity solvers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+from neqdmft.contour import ContourFunction
+from neqdmft.lattices import Lattice
+from neqdmft.models import Model
+from neqdmft.site import Site
+
+
+class SolverRun(ABC):
+    """A solver at work on one site.
+
+    Attributes
+    ----------
+    unknowns
+        Functions of its own that `update` reads before it writes them. The loop guesses each
+        new step of these, mixes them in equilibrium, and iterates until they no longer change.
+    """
+
+    unknowns: Sequence[ContourFunction] = ()
+
+    @abstractmethod
+    def update(self, step: int) -> None:
+        """Write this step of each distinct block: `self_energy` and `mean_field`, or `green`.
+
+        It is called once in each iteration of a step, first for `EQUILIBRIUM`. The steps up to
+        ``grid.start`` are iterated together.
+        """
+
+    @abstractmethod
+    def measure(self, step: int) -> dict[str, float]:
+        """Return the observables of a converged step.
+
+        They include ``interaction_energy``, and ``power`` = ⟨∂H_loc/∂t⟩ (see
+        `Site.local_energy`). The loop adds the density.
+        """
+
+
+class Solver(ABC):
+    """A way to solve the impurity problem.
+
+    Attributes
+    ----------
+    gives_self_energy
+        Whether it returns Σ, from which the lattice finds G, or G itself.
+    models
+        The models that it solves.
+    cost_exponent
+        The power of its number with which the cost of a step grows.
+    """
+
+    kind: ClassVar[str]
+    gives_self_energy: ClassVar[bool] = True
+    models: ClassVar[tuple[type[Model], ...]] = (Model,)
+    cost_exponent: ClassVar[int] = 2
+
+    @property
+    def conserving(self) -> bool:
+        """Whether it conserves density and energy, so that a drift signals a numerical error."""
+        return False
+
+    @abstractmethod
+    def start(self, site: Site, lattice: Lattice) -> SolverRun:
+        """Return the solver's state for one site."""
+
+    def memory(self, model: Model, function: float) -> float:
+        """Return the bytes it needs for a site, if one scalar contour function takes `function`."""
+        return 0.0
