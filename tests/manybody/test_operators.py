@@ -117,8 +117,8 @@ def test_text_and_description():
 
 def test_labels():
     space = HilbertSpace([up, spin("S", S=1.5), b])
-    assert space.label(0) == "up=0 S=3/2 b=0"
-    assert space.label(space.size - 1) == "up=1 S=-3/2 b=2"
+    assert space.label(0) == "up=0 S=1.5 b=0"
+    assert space.label(space.size - 1) == "up=1 S=-1.5 b=2"
 
 
 @pytest.mark.parametrize(

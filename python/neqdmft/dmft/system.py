@@ -82,8 +82,10 @@ class System:
 
     def density(self, step: int) -> float:
         """Return the mean number of electrons on a site."""
-        blocks = (block for site in self.sites for block in site.blocks.values())
-        return sum(block.density(step) for block in blocks) / len(self.sites)
+        total = sum(block.density(step) for site in self.sites for block in site.blocks.values())
+        if self.problem.model.localized_flavours:
+            total += sum(solver.measure(step)["localized_density"] for solver in self._solvers)
+        return total / len(self.sites)
 
     def measure(self, step: int) -> dict[str, float]:
         """Return the observables of a converged step, for one site and summed over its blocks."""
@@ -95,6 +97,7 @@ class System:
 
         for solver in self._solvers:
             count(solver.measure(step), 1)
+        totals.pop("localized_density", None)
         names = len(self.environments)
         for environment in self._distinct_environments:
             weight = names / len(self._distinct_environments) / self.layout.sublattices

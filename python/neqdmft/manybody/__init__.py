@@ -3,7 +3,7 @@
 from neqdmft.manybody.blocks import Blocks, Transition
 from neqdmft.manybody.exact import ExactDiagonalization
 from neqdmft.manybody.modes import Mode
-from neqdmft.manybody.operators import Operator, Spin, boson, fermion, spin
+from neqdmft.manybody.operators import Operator, Spin, boson, fermion, number, spin
 from neqdmft.manybody.space import HilbertSpace
 from neqdmft.manybody.symmetry import Equivalent, Symmetry, equivalent_blocks, find_symmetry
 
@@ -21,5 +21,6 @@ __all__ = [
     "equivalent_blocks",
     "fermion",
     "find_symmetry",
+    "number",
     "spin",
 ]

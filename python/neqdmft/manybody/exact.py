@@ -7,13 +7,17 @@ from numpy.typing import ArrayLike
 
 from neqdmft import checks
 from neqdmft.arrays import ComplexArray, RealArray
-from neqdmft.errors import InputError
 from neqdmft.inputs.array_checks import real_array
 from neqdmft.manybody.blocks import SMALLER_SYSTEM, Blocks
 from neqdmft.manybody.correlator import Correlator, channels, connected_pairs
 from neqdmft.manybody.evolution import CHUNK_ELEMENTS, Evolution, chunks, evolve, product
 from neqdmft.manybody.expansion import Expansion
-from neqdmft.manybody.operators import Operator, require_operator, require_operators
+from neqdmft.manybody.operators import (
+    Operator,
+    named_operators,
+    require_operator,
+    require_operators,
+)
 from neqdmft.manybody.space import HilbertSpace, ModesLike
 
 
@@ -66,7 +70,7 @@ class ExactDiagonalization:
         self.tau = _imaginary_times(tau, beta)
         hamiltonian = require_operator("the Hamiltonian", hamiltonian)
         fermions = require_operators("fermions", fermions, parity=-1)
-        named = _named_operators(observables)
+        named = named_operators("observables", observables)
         space = HilbertSpace([*fermions, hamiltonian, *named.values()])
         self.blocks = Blocks(space, hamiltonian, fermions=fermions)
         expansions = {name: Expansion(space, operator) for name, operator in named.items()}
@@ -168,13 +172,3 @@ class ExactDiagonalization:
 def _imaginary_times(tau: ArrayLike, beta: float) -> RealArray:
     nodes = real_array("tau", tau, (None,))
     return np.array([checks.real("tau", node, low=0, high=beta) for node in nodes], dtype=float)
-
-
-def _named_operators(observables: Mapping[str, Operator] | None) -> dict[str, Operator]:
-    if observables is None:
-        return {}
-    if not isinstance(observables, Mapping):
-        raise InputError(f"observables must be a dict of operators, not {observables!r:.100}")
-    return {
-        name: require_operator(f"observable {name!r}", value) for name, value in observables.items()
-    }

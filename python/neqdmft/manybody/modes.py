@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -33,10 +32,13 @@ class Mode:
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError(f"a {self.kind}'s name must be a non-empty string: {self.name!r:.100}")
 
+    def __str__(self) -> str:
+        return f"{self.name!r} (a {self.kind} with {self.states} states)"
+
     def label(self, level: int) -> str:
-        """Return a level as text, such as ``up=1`` or ``S=-1/2``."""
-        value = Fraction(self.states - 1, 2) - level if self.kind == "spin" else level
-        return f"{self.name}={value}"
+        """Return a level as text, such as ``up=1`` or ``S=-0.5``."""
+        value = (self.states - 1) / 2 - level if self.kind == "spin" else level
+        return f"{self.name}={value:g}"
 
 
 class Letter(NamedTuple):

@@ -207,6 +207,12 @@ def spin(name: str, *, S: float = 0.5) -> Spin:
     return Spin(x=(plus + minus) / 2, y=(plus - minus) / 2j, z=z, plus=plus, minus=minus)
 
 
+def number(*annihilators: Operator) -> Operator:
+    """Return the sum of a† a over these fermions or bosons."""
+    operators = (require_operator("each argument of number", a) for a in annihilators)
+    return sum((a.dag * a for a in operators), Operator())
+
+
 def as_operator(name: str, value: object) -> Operator:
     """Return an operator as it is, and a number or parameter as a multiple of the identity."""
     if isinstance(value, Operator):
@@ -242,6 +248,15 @@ def require_operators(name: str, values: object, *, parity: int) -> tuple[Operat
                 f"fermion operators, unlike {wrong!r:.200}"
             )
     return operators
+
+
+def named_operators(name: str, values: object) -> dict[str, Operator]:
+    """Return a dict of operators by name; None is an empty one."""
+    if values is None:
+        return {}
+    if not isinstance(values, Mapping) or not all(isinstance(key, str) for key in values):
+        raise InputError(f"{name} must be a dict of operators by name, not {values!r:.100}")
+    return {key: require_operator(f"observable {key!r}", value) for key, value in values.items()}
 
 
 def _elementary(mode: Mode, change: int) -> Operator:

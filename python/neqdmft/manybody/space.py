@@ -70,7 +70,7 @@ class HilbertSpace:
         return states // self.strides[mode] % mode.states
 
     def label(self, state: int) -> str:
-        """Return a basis state as text, such as ``up=1 down=0 S=-1/2``."""
+        """Return a basis state as text, such as ``up=1 down=0 S=-0.5``."""
         state = checks.integer("state", state, low=0, high=self.size - 1)
         return " ".join(m.label(state // self.strides[m] % m.states) for m in self.modes)
 

@@ -51,9 +51,14 @@ class Model(ABC):
         return 1
 
     @property
+    def localized_flavours(self) -> int:
+        """The most electrons that count in the density although they do not hop."""
+        return 0
+
+    @property
     def flavours(self) -> int:
         """The largest density."""
-        return len(self.blocks) * self.orbitals
+        return len(self.blocks) * self.orbitals + self.localized_flavours
 
     @property
     def spin_symmetric(self) -> bool:
