@@ -18,7 +18,7 @@ from neqdmft.lattices import (
     Wannier90,
 )
 from neqdmft.models import FalicovKimball, Hubbard
-from neqdmft.result import Result
+from neqdmft.result import Result, load
 from neqdmft.running import read_run_file, run, solve
 from neqdmft.simulation import Simulation
 from neqdmft.solvers import IPT, FalicovKimballSolver, SecondBorn, Solver, SolverRun, WeakCoupling
@@ -62,6 +62,7 @@ __all__ = [
     "__version__",
     "contour",
     "get_threads",
+    "load",
     "read_run_file",
     "run",
     "set_threads",

@@ -1,5 +1,6 @@
 """What a run returns."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -10,6 +11,7 @@ from neqdmft.contour import ContourFunction
 from neqdmft.contour.slices import block_diagonal
 from neqdmft.dmft.state import State, on_all_sites
 from neqdmft.dmft.statistics import Statistics
+from neqdmft.io.input_files import read_input_files
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +34,9 @@ class Result:
         The standard errors of observables that have them.
     state
         All Green's functions, from which `green` and the like are taken.
+    input_files
+        The contents of the data files that `input` names, by path. If none are given, they are
+        read when the result is made.
     """
 
     observables: Mapping[str, RealArray]
@@ -41,6 +46,11 @@ class Result:
     input: Mapping[str, Any]
     state: State
     errors: Mapping[str, RealArray] = field(default_factory=dict)
+    input_files: Mapping[str, bytes] | None = None
+
+    def __post_init__(self) -> None:
+        if self.input_files is None:
+            object.__setattr__(self, "input_files", read_input_files(self.input))
 
     @property
     def t(self) -> RealArray:
@@ -73,6 +83,20 @@ class Result:
         sites = self.state.sites
         return {n: block_diagonal([site[n].mean_field[:-1] for site in sites]) for n in sites[0]}
 
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write all of the result to an HDF5 file, which appears whole or not at all.
+
+        Raises
+        ------
+        InputError
+            If the file exists and `overwrite` is False, or its folder cannot be written to.
+        OSError
+            If writing fails, as on a full disk.
+        """
+        from neqdmft.io.results import write_result
+
+        write_result(path, self, overwrite=overwrite)
+
     def __repr__(self) -> str:
         return f"<Result up to t = {self.t[-1]:g} with {', '.join(self.observables)}>"
 
@@ -82,3 +106,16 @@ class Result:
             name: joined(tuple(getattr(site[name], attribute) for site in sites))
             for name in sites[0]
         }
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Return the result that `Result.save` or ``neqdmft run`` wrote.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, foreign, from a later release, or too large for memory.
+    """
+    from neqdmft.io.results import read_result
+
+    return Result(**read_result(path))

@@ -1,0 +1,97 @@
+"""Contour functions in HDF5, a few rows at a time."""
+
+from collections.abc import Iterator
+
+import h5py
+import numpy as np
+
+from neqdmft import checks
+from neqdmft.arrays import ComplexArray
+from neqdmft.contour import EQUILIBRIUM, ContourFunction, ContourGrid, Slice
+from neqdmft.errors import InputError
+from neqdmft.io import hdf5
+
+_STORAGE = "triangles"
+_BATCH_BYTES = 8 * hdf5.CHUNK_BYTES
+
+
+def write_function(group: h5py.Group, function: ContourFunction) -> None:
+    """Fill an empty group with a function."""
+    hdf5.set_attributes(group, {"storage": _STORAGE, "statistics": function.statistics})
+    _write_components(group, function)
+    if not function.hermitian:
+        _write_components(hdf5.new_group(group, "conjugate"), function.conjugate)
+
+
+def read_function(group: h5py.Group, grid: ContourGrid, orbitals: int) -> ContourFunction:
+    """Return the function that `write_function` wrote."""
+    hdf5.require_known(group, "storage", _STORAGE)
+    statistics = hdf5.attribute(group, "statistics", str)
+    checks.choice("statistics", statistics, ["fermion", "boson"])
+    halves = [group, hdf5.group(group, "conjugate")] if "conjugate" in group else [group]
+    shapes = _shapes(grid, orbitals).items()
+    stored = [[hdf5.dataset(half, name, "c", shape) for name, shape in shapes] for half in halves]
+    function = ContourFunction(grid, orbitals, statistics, hermitian=len(halves) == 1)
+    for datasets, half in zip(stored, [function, function.conjugate], strict=False):
+        _read_components(datasets, half)
+    return function
+
+
+def _write_components(group: h5py.Group, function: ContourFunction) -> None:
+    shapes = _shapes(function.grid, function.orbitals)
+    matsubara, retarded, lesser, left_mixing = (
+        hdf5.new_dataset(group, name, shape, complex) for name, shape in shapes.items()
+    )
+    matsubara[...] = function.matsubara
+    for steps, packed in _batches(function):
+        rows = [function[step] for step in steps]
+        smaller = np.concatenate([row.lesser[: row.step + 1] for row in rows])
+        retarded[packed] = np.concatenate([row.greater[: row.step + 1] for row in rows]) - smaller
+        lesser[packed] = smaller
+        left_mixing[steps.start : steps.stop] = np.array([row.left_mixing for row in rows])
+
+
+def _read_components(datasets: list[h5py.Dataset], function: ContourFunction) -> None:
+    matsubara, retarded, lesser, left_mixing = datasets
+    grid, sign = function.grid, function.sign
+    function[EQUILIBRIUM] = Slice.from_matsubara(grid, _finite(matsubara, slice(None)), sign)
+    for steps, packed in _batches(function):
+        smaller = _finite(lesser, packed)
+        greater = _finite(retarded, packed) + smaller
+        mixed = _finite(left_mixing, slice(steps.start, steps.stop))
+        for step, last in zip(steps, mixed, strict=True):
+            row = slice(_triangle(step) - packed.start, _triangle(step + 1) - packed.start)
+            function[step] = Slice(
+                grid, step, np.concatenate([greater[row], smaller[row], last]), sign
+            )
+
+
+def _finite(dataset: h5py.Dataset, rows: slice) -> ComplexArray:
+    values = np.asarray(dataset[rows], complex)
+    if not np.isfinite(values).all():
+        raise InputError(f"{dataset.name} holds values that are not finite")
+    return values
+
+
+def _shapes(grid: ContourGrid, orbitals: int) -> dict[str, tuple[int, ...]]:
+    times, nodes, matrix = grid.steps + 1, len(grid.tau), (orbitals, orbitals)
+    return {
+        "matsubara": (nodes, *matrix),
+        "retarded": (_triangle(times), *matrix),
+        "lesser": (_triangle(times), *matrix),
+        "left_mixing": (times, nodes, *matrix),
+    }
+
+
+def _batches(function: ContourFunction) -> Iterator[tuple[range, slice]]:
+    """Yield a few steps at a time, and where their rows lie in a packed triangle."""
+    times = function.grid.steps + 1
+    longest = 16 * (times + len(function.grid.tau)) * function.orbitals**2
+    count = max(_BATCH_BYTES // longest, 1)
+    for first in range(0, times, count):
+        steps = range(first, min(first + count, times))
+        yield steps, slice(_triangle(steps.start), _triangle(steps.stop))
+
+
+def _triangle(rows: int) -> int:
+    return rows * (rows + 1) // 2

@@ -1,0 +1,33 @@
+"""Copies of the data files that an input names, for the record."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from neqdmft.inputs.text import MAX_BYTES
+
+_WANNIER90_COMPANIONS = ("_wsvec.dat", ".win", "_centres.xyz")
+
+
+def read_input_files(tables: Mapping[str, object]) -> dict[str, bytes]:
+    """Return the contents of each file by its path, except those that are gone or too large."""
+    contents = {}
+    for name in dict.fromkeys(_named_files(tables)):
+        path = Path(name)
+        with suppress(OSError):
+            if path.is_file() and path.stat().st_size <= MAX_BYTES:
+                contents[name] = path.read_bytes()
+    return contents
+
+
+def _named_files(value: object) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        if isinstance(file := value.get("file"), str):
+            yield file
+            if value.get("kind") == "wannier90":
+                seed = file.removesuffix(".dat").removesuffix("_hr")
+                yield from (seed + ending for ending in _WANNIER90_COMPANIONS)
+        value = list(value.values())
+    if isinstance(value, list):
+        for item in value:
+            yield from _named_files(item)

@@ -1,0 +1,132 @@
+"""The result file; docs/results.md states its layout, which later releases must keep reading."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from neqdmft.arrays import RealArray
+from neqdmft.contour import ContourGrid
+from neqdmft.dmft.statistics import Statistics
+from neqdmft.io import hdf5
+from neqdmft.io.state import read_grid, read_state, write_state
+
+if TYPE_CHECKING:
+    from neqdmft.result import Result
+
+_CONTENT = "result"
+_DOMAIN = "transient"
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """A saved `Result` without its Green's functions, and the release that wrote it."""
+
+    observables: Mapping[str, RealArray]
+    errors: Mapping[str, RealArray]
+    equilibrium: Mapping[str, float]
+    mu: float
+    statistics: Statistics
+    input: Mapping[str, Any]
+    grid: ContourGrid
+    package_version: str
+
+    @property
+    def t(self) -> RealArray:
+        """The real times."""
+        return self.grid.t
+
+
+def write_result(path: str | os.PathLike[str], result: "Result", *, overwrite: bool) -> None:
+    """Write a result file."""
+    with hdf5.writing(path, _CONTENT, overwrite=overwrite) as file:
+        hdf5.set_attributes(file, {"domain": _DOMAIN, "mu": float(result.mu)})
+        hdf5.write_json(file, "input", result.input)
+        _write_input_files(hdf5.new_group(file, "input_files"), result.input_files or {})
+        _write_named(file, "observables", result.observables)
+        hdf5.write_array(file["observables"], "t", result.t)
+        _write_named(file, "errors", result.errors)
+        _write_named(file, "equilibrium", result.equilibrium)
+        _write_statistics(hdf5.new_group(file, "statistics"), result.statistics)
+        write_state(file, result.state)
+
+
+def read_summary(path: str | os.PathLike[str]) -> Summary:
+    """Return all of a result file that is small."""
+    with hdf5.reading(path, _CONTENT) as file:
+        return _read_summary(file)
+
+
+def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the arguments of the `Result` in a file."""
+    with hdf5.reading(path, _CONTENT) as file:
+        arguments = dict(vars(_read_summary(file)))
+        del arguments["package_version"]
+        arguments["input_files"] = _read_input_files(hdf5.group(file, "input_files"))
+        arguments["state"] = read_state(file, arguments.pop("grid"))
+        return arguments
+
+
+def _read_summary(file: h5py.File) -> Summary:
+    hdf5.require_known(file, "domain", _DOMAIN)
+    grid = read_grid(file)
+    return Summary(
+        observables=_read_named(file, "observables", grid.t.shape),
+        errors=_read_named(file, "errors", grid.t.shape),
+        equilibrium=_read_numbers(file, "equilibrium"),
+        mu=hdf5.attribute(file, "mu", float),
+        statistics=_read_statistics(hdf5.group(file, "statistics"), grid),
+        input=hdf5.read_json(file, "input", dict),
+        grid=grid,
+        package_version=hdf5.attribute(file, "package_version", str),
+    )
+
+
+def _write_named(parent: h5py.Group, name: str, values: Mapping[str, ArrayLike]) -> None:
+    group = hdf5.new_group(parent, name)
+    for key, value in values.items():
+        hdf5.write_array(group, hdf5.escaped(key), np.asarray(value) * 1.0)
+
+
+def _read_named(parent: h5py.Group, name: str, shape: hdf5.Shape) -> dict[str, NDArray[Any]]:
+    group = hdf5.group(parent, name)
+    return {n: hdf5.read_array(group, key, "f", shape) for n, key in hdf5.members(group).items()}
+
+
+def _read_numbers(parent: h5py.Group, name: str) -> dict[str, float]:
+    return {key: float(value) for key, value in _read_named(parent, name, ()).items()}
+
+
+def _write_statistics(group: h5py.Group, statistics: Statistics) -> None:
+    hdf5.set_attributes(group, {"equilibrium_iterations": statistics.equilibrium_iterations})
+    hdf5.write_array(group, "iterations", statistics.iterations)
+    _write_named(group, "drift", statistics.drift)
+    _write_named(group, "seconds", statistics.seconds)
+    hdf5.write_json(group, "warnings", statistics.warnings)
+
+
+def _read_statistics(group: h5py.Group, grid: ContourGrid) -> Statistics:
+    return Statistics(
+        equilibrium_iterations=hdf5.attribute(group, "equilibrium_iterations", int),
+        iterations=hdf5.read_array(group, "iterations", "i", grid.t.shape),
+        drift=_read_numbers(group, "drift"),
+        seconds=_read_numbers(group, "seconds"),
+        warnings=tuple(map(str, hdf5.read_json(group, "warnings", list))),
+    )
+
+
+def _write_input_files(group: h5py.Group, files: Mapping[str, bytes]) -> None:
+    hdf5.write_json(group, "paths", list(files))
+    for index, contents in enumerate(files.values()):
+        hdf5.write_array(group, str(index), np.frombuffer(contents, np.uint8))
+
+
+def _read_input_files(group: h5py.Group) -> dict[str, bytes]:
+    return {
+        str(path): hdf5.read_array(group, str(index), "u").tobytes()
+        for index, path in enumerate(hdf5.read_json(group, "paths", list))
+    }

@@ -1,0 +1,152 @@
+"""The grid, the sites and the bands of a run in HDF5."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, TypeVar
+
+import h5py
+
+from neqdmft import checks
+from neqdmft.contour import ContourFunction, ContourGrid, ImaginaryTime
+from neqdmft.dmft.state import State
+from neqdmft.errors import InputError
+from neqdmft.io import hdf5
+from neqdmft.io.functions import read_function, write_function
+from neqdmft.lattices.bands import bands_from_arrays
+from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.site import Block
+
+_T = TypeVar("_T")
+_MATRICES = ("onsite", "level", "mean_field")
+_FUNCTIONS = ("green", "hybridization", "lattice_hybridization")
+_OPTIONAL_FUNCTIONS = ("self_energy", "bath")
+
+
+def write_state(file: h5py.File, state: State) -> None:
+    """Write a state. What is one object in it is stored once, under several names."""
+    written: dict[Hashable, h5py.Group] = {}
+
+    def once(parent: h5py.Group, name: str, value: Any, write: Callable[[Any, Any], None]) -> None:
+        if value in written:
+            parent[name] = written[value]
+        else:
+            written[value] = hdf5.new_group(parent, name)
+            write(written[value], value)
+
+    def write_block(group: h5py.Group, block: Block) -> None:
+        hdf5.set_attributes(group, {"damping": float(block.damping)})
+        for name in _MATRICES:
+            hdf5.write_array(group, name, getattr(block, name))
+        for name in _FUNCTIONS + _OPTIONAL_FUNCTIONS:
+            if (function := getattr(block, name)) is not None:
+                once(group, name, function, write_function)
+
+    _write_grid(hdf5.new_group(file, "grid"), state.grid)
+    sites = hdf5.new_group(file, "sites")
+    for index, blocks in enumerate(state.sites):
+        site = hdf5.new_group(sites, str(index))
+        for name, block in blocks.items():
+            once(site, hdf5.escaped(name), block, write_block)
+    cells = hdf5.new_group(file, "cells")
+    for name, members in state.cells.items():
+        cell = hdf5.new_group(cells, hdf5.escaped(name))
+        hdf5.write_json(cell, "members", list(members))
+        if name in state.cell_green:
+            once(cell, "green", state.cell_green[name], write_function)
+    if state.bands is not None:
+        _write_bands(hdf5.new_group(file, "bands"), state.bands)
+
+
+def read_state(file: h5py.File, grid: ContourGrid) -> State:
+    """Return the state that `write_state` wrote."""
+    # A function takes as much memory as it does in a file that nobody has compressed.
+    checks.fits_in_memory(
+        "loading it", file.id.get_filesize(), "`neqdmft info`, `neqdmft plot` and h5py need less"
+    )
+    known: dict[Hashable, Any] = {}
+
+    def once(parent: h5py.Group, name: str, read: Callable[..., _T], *arguments: int) -> _T:
+        group = hdf5.group(parent, name)
+        if (key := (group.id, read, arguments)) not in known:
+            known[key] = read(group, *arguments)
+        return known[key]  # type: ignore[no-any-return]
+
+    def function(group: h5py.Group, orbitals: int) -> ContourFunction:
+        return read_function(group, grid, orbitals)
+
+    def block(group: h5py.Group) -> Block:
+        orbitals = hdf5.dataset(group, "onsite", "c", (None,) * 3).shape[-1]
+        shape = (grid.steps + 2, orbitals, orbitals)
+        parts: dict[str, Any] = dict.fromkeys(_OPTIONAL_FUNCTIONS)
+        parts |= {name: hdf5.read_array(group, name, "c", shape) for name in _MATRICES}
+        for name in (*_FUNCTIONS, *(name for name in _OPTIONAL_FUNCTIONS if name in group)):
+            parts[name] = once(group, name, function, orbitals)
+        damping = checks.real("damping", hdf5.attribute(group, "damping", float))
+        return Block(**parts, damping=damping)
+
+    all_sites, all_cells = hdf5.group(file, "sites"), hdf5.group(file, "cells")
+    sites = []
+    for index in range(len(all_sites)):
+        site = hdf5.group(all_sites, str(index))
+        sites.append({name: once(site, key, block) for name, key in hdf5.members(site).items()})
+    if not (sites and len(all_cells) and all(site.keys() == sites[0].keys() for site in sites)):
+        raise InputError("/sites and /cells must not be empty, and all sites need the same blocks")
+    cells, greens, sizes = {}, {}, set()
+    for name, key in hdf5.members(all_cells).items():
+        cell = hdf5.group(all_cells, key)
+        cells[name] = [(index, label) for index, label in hdf5.read_json(cell, "members", list)]
+        sizes.add(orbitals := sum(sites[i][label].green.orbitals for i, label in cells[name]))
+        if "green" in cell:
+            stored = hdf5.dataset(hdf5.group(cell, "green"), "matsubara", "c", (None,) * 3)
+            greens[name] = once(cell, "green", function, min(stored.shape[-1], orbitals))
+    bands = _read_bands(hdf5.group(file, "bands"), grid) if "bands" in file else None
+    if bands and sizes != {bands.copies * bands.sublattices * bands.bands.orbitals}:
+        raise InputError("/bands and /cells differ in their number of orbitals")
+    return State(grid=grid, sites=sites, cells=cells, cell_green=greens, bands=bands)
+
+
+def _write_grid(group: h5py.Group, grid: ContourGrid) -> None:
+    hdf5.set_attributes(
+        group, {"beta": grid.beta, "dt": grid.dt, "steps": grid.steps, "order": grid.order}
+    )
+    hdf5.write_array(group, "tau", grid.tau)
+    hdf5.write_array(group, "poles", grid.imaginary.poles)
+
+
+def read_grid(file: h5py.File) -> ContourGrid:
+    """Return the contour, on the very nodes that the run had."""
+    group = hdf5.group(file, "grid")
+    number = partial(hdf5.attribute, group)
+    tau, poles = (hdf5.read_array(group, name) for name in ("tau", "poles"))
+    return ContourGrid(
+        ImaginaryTime(number("beta", float), tau, poles),
+        dt=number("dt", float),
+        steps=number("steps", int),
+        order=number("order", int),
+    )
+
+
+def _write_bands(group: h5py.Group, driven: DrivenBands) -> None:
+    hdf5.set_attributes(group, {"copies": driven.copies, "sublattices": driven.sublattices})
+    for name in ("scale", "potential", "electric_field", "axis"):
+        if (values := getattr(driven, name)) is not None:
+            hdf5.write_array(group, name, values)
+    states = hdf5.new_group(group, "states")
+    for name, values in driven.bands.to_arrays().items():
+        hdf5.write_array(states, name, values)
+
+
+def _read_bands(group: h5py.Group, grid: ContourGrid) -> DrivenBands:
+    states = hdf5.group(group, "states")
+    bands = bands_from_arrays({name: hdf5.read_array(states, name, "iufcS") for name in states})
+    times, components = grid.steps + 2, bands.dimension
+    copies, sublattices = (hdf5.attribute(group, name, int) for name in ("copies", "sublattices"))
+    return DrivenBands(
+        bands,
+        scale=hdf5.read_array(group, "scale", "f", (times,)),
+        potential=hdf5.read_array(group, "potential", "f", (times, components)),
+        electric_field=hdf5.read_array(group, "electric_field", "f", (times, components)),
+        axis=hdf5.read_array(group, "axis", "f", (components,)) if "axis" in group else None,
+        copies=copies,
+        sublattices=checks.integer("sublattices", sublattices, low=1, high=2),
+    )
