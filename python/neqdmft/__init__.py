@@ -1,6 +1,7 @@
 """Nonequilibrium dynamical mean-field theory."""
 
 from neqdmft import contour
+from neqdmft.convergence import converge
 from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import Neel, SingleSite
 from neqdmft.errors import AccuracyWarning, ConvergenceError, InputError, NeqdmftError
@@ -17,11 +18,29 @@ from neqdmft.lattices import (
     TightBinding,
     Wannier90,
 )
-from neqdmft.models import FalicovKimball, Hubbard
+from neqdmft.manybody import Operator, boson, fermion, number, spin
+from neqdmft.models import (
+    FalicovKimball,
+    Holstein,
+    Hubbard,
+    HubbardHolstein,
+    Kanamori,
+    KondoLattice,
+    LocalModel,
+    PeriodicAnderson,
+)
 from neqdmft.result import Result, load
 from neqdmft.running import read_run_file, run, solve
 from neqdmft.simulation import Simulation
-from neqdmft.solvers import IPT, FalicovKimballSolver, SecondBorn, Solver, SolverRun, WeakCoupling
+from neqdmft.solvers import (
+    IPT,
+    Exact,
+    FalicovKimballSolver,
+    SecondBorn,
+    Solver,
+    SolverRun,
+    WeakCoupling,
+)
 from neqdmft.threads import get_threads, set_threads
 from neqdmft.version import __version__
 
@@ -35,16 +54,24 @@ __all__ = [
     "Cubic",
     "DCField",
     "DensityOfStates",
+    "Exact",
     "FalicovKimball",
     "FalicovKimballSolver",
     "Field",
     "GaussianPulse",
+    "Holstein",
     "Hubbard",
+    "HubbardHolstein",
     "Hypercubic",
     "Impurity",
     "InputError",
+    "Kanamori",
+    "KondoLattice",
+    "LocalModel",
     "Neel",
     "NeqdmftError",
+    "Operator",
+    "PeriodicAnderson",
     "Quench",
     "Result",
     "Sampled",
@@ -60,11 +87,16 @@ __all__ = [
     "Wannier90",
     "WeakCoupling",
     "__version__",
+    "boson",
     "contour",
+    "converge",
+    "fermion",
     "get_threads",
     "load",
+    "number",
     "read_run_file",
     "run",
     "set_threads",
     "solve",
+    "spin",
 ]

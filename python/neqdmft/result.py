@@ -1,21 +1,25 @@
 """What a run returns."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any
 
+from neqdmft.analysis import Analysis
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour import ContourFunction
 from neqdmft.contour.slices import block_diagonal
+from neqdmft.dmft import self_energy as recovery
 from neqdmft.dmft.state import State, on_all_sites
 from neqdmft.dmft.statistics import Statistics
 from neqdmft.io.input_files import read_input_files
+from neqdmft.models.operator_model import PROBABILITY
+from neqdmft.site import Block
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Analysis):
     """The outcome of `solve`, `run` or `load`.
 
     Attributes
@@ -65,23 +69,35 @@ class Result:
     @cached_property
     def green(self) -> Mapping[str, ContourFunction]:
         """The local G of each block. The sites of a unit cell count as orbitals."""
-        return self.state.cell_green or self._by_block("green")
+        return self.state.cell_green or self._by_block(lambda block: block.green)
 
     @cached_property
     def self_energy(self) -> Mapping[str, ContourFunction]:
-        """Σ of each block, without `mean_field` and the baths."""
-        return self._by_block("self_energy")
+        """Σ of each block, without `mean_field` and the baths.
+
+        If the solver gives G, this is computed from G and Δ when it is first asked for.
+        """
+        return self._by_block(recovery.self_energy)
 
     @cached_property
     def hybridization(self) -> Mapping[str, ContourFunction]:
         """Δ of each block, with the baths."""
-        return self._by_block("hybridization")
+        return self._by_block(lambda block: block.hybridization)
 
     @cached_property
     def mean_field(self) -> Mapping[str, ComplexArray]:
         """The part of Σ that is local in time, such as the Hartree term, over `t`."""
-        sites = self.state.sites
-        return {n: block_diagonal([site[n].mean_field[:-1] for site in sites]) for n in sites[0]}
+        sites, of = self.state.sites, cache(recovery.mean_field)
+        return {n: block_diagonal([of(site[n])[:-1] for site in sites]) for n in sites[0]}
+
+    @cached_property
+    def probabilities(self) -> Mapping[str, RealArray]:
+        """The probability of each local state over `t`, by a label such as ``"up=1 down=0"``.
+
+        It is empty unless the solver works with these states.
+        """
+        parts = ((name.partition("["), values) for name, values in self.observables.items())
+        return {label[:-1]: x for (word, _, label), x in parts if word == PROBABILITY and label}
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write all of the result to an HDF5 file, which appears whole or not at all.
@@ -98,14 +114,12 @@ class Result:
         write_result(path, self, overwrite=overwrite)
 
     def __repr__(self) -> str:
-        return f"<Result up to t = {self.t[-1]:g} with {', '.join(self.observables)}>"
+        names = dict.fromkeys(name.partition("[")[0] for name in self.observables)
+        return f"<Result up to t = {self.t[-1]:g} with {', '.join(names)}>"
 
-    def _by_block(self, attribute: str) -> dict[str, ContourFunction]:
-        sites, joined = self.state.sites, cache(on_all_sites)
-        return {
-            name: joined(tuple(getattr(site[name], attribute) for site in sites))
-            for name in sites[0]
-        }
+    def _by_block(self, function: Callable[[Block], ContourFunction]) -> dict[str, ContourFunction]:
+        sites, of, joined = self.state.sites, cache(function), cache(on_all_sites)
+        return {name: joined(tuple(of(site[name]) for site in sites)) for name in sites[0]}
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -42,13 +42,15 @@ def _write_components(group: h5py.Group, function: ContourFunction) -> None:
     matsubara, retarded, lesser, left_mixing = (
         hdf5.new_dataset(group, name, shape, complex) for name, shape in shapes.items()
     )
-    matsubara[...] = function.matsubara
+    hdf5.write_rows(matsubara, ..., function.matsubara)
     for steps, packed in _batches(function):
         rows = [function[step] for step in steps]
         smaller = np.concatenate([row.lesser[: row.step + 1] for row in rows])
-        retarded[packed] = np.concatenate([row.greater[: row.step + 1] for row in rows]) - smaller
-        lesser[packed] = smaller
-        left_mixing[steps.start : steps.stop] = np.array([row.left_mixing for row in rows])
+        greater = np.concatenate([row.greater[: row.step + 1] for row in rows])
+        mixed = np.array([row.left_mixing for row in rows])
+        hdf5.write_rows(retarded, packed, greater - smaller)
+        hdf5.write_rows(lesser, packed, smaller)
+        hdf5.write_rows(left_mixing, slice(steps.start, steps.stop), mixed)
 
 
 def _read_components(datasets: list[h5py.Dataset], function: ContourFunction) -> None:

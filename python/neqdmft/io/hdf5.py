@@ -5,7 +5,8 @@ import math
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from types import EllipsisType
 from typing import Any
 from urllib.parse import unquote
 
@@ -18,6 +19,7 @@ from neqdmft.errors import InputError
 from neqdmft.inputs.components import prefixed
 from neqdmft.inputs.text import as_path
 from neqdmft.io.atomic import new_file
+from neqdmft.io.sheltered import raise_held, sheltered
 from neqdmft.version import __version__
 
 FORMAT = "neqdmft"
@@ -35,21 +37,14 @@ _CHECKED_ABOVE = 1e7  # bytes
 @contextmanager
 def writing(path: str | os.PathLike[str], content: str, *, overwrite: bool) -> Iterator[h5py.File]:
     """Yield a new file with our header; it gets its name only if all goes well."""
-    with new_file(path, overwrite=overwrite) as temporary:
-        # Without a chunk cache a full disk shows at the write, and not when the file is closed.
-        file = h5py.File(temporary, "w", libver=("v110", "v110"), locking=False, rdcc_nbytes=0)
-        try:
-            header = {"format": FORMAT, "format_version": FORMAT_VERSION, "content": content}
-            set_attributes(file, header | {"package_version": __version__})
-            yield file
-        except BaseException:
-            with suppress(OSError, RuntimeError):
-                file.close()
-            raise
-        try:
-            file.close()
-        except RuntimeError as error:
-            raise OSError(str(error)) from None
+    with (
+        new_file(path, overwrite=overwrite) as temporary,
+        sheltered(temporary) as stream,
+        h5py.File(stream, "w", libver=("v110", "v110"), rdcc_nbytes=4 * CHUNK_BYTES) as file,
+    ):
+        set_attributes(file, {"format": FORMAT, "format_version": FORMAT_VERSION})
+        set_attributes(file, {"content": content, "package_version": __version__})
+        yield file
 
 
 @contextmanager
@@ -137,7 +132,15 @@ def write_array(parent: h5py.Group, name: str, values: ArrayLike) -> None:
     array = np.asarray(values)
     written = new_dataset(parent, name, array.shape, array.dtype)
     if array.size:
-        written[...] = array
+        write_rows(written, ..., array)
+
+
+def write_rows(target: h5py.Dataset, rows: slice | EllipsisType, values: ArrayLike) -> None:
+    """Write a part of a dataset. A full disk or Ctrl-C is raised here."""
+    try:
+        target[rows] = values
+    finally:
+        raise_held()
 
 
 def write_json(parent: h5py.Group, name: str, value: object) -> None:

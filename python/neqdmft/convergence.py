@@ -1,0 +1,265 @@
+"""How accurate a run is, and which step gives a wanted accuracy."""
+
+import gc
+import math
+import os
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from neqdmft import checks
+from neqdmft.arrays import RealArray
+from neqdmft.baths import Bath
+from neqdmft.dmft import preflight
+from neqdmft.dmft.problem import Problem, Table
+from neqdmft.dmft.refinement import ErrorCurve, distance
+from neqdmft.dmft.transient import Transient
+from neqdmft.embeddings import Embedding
+from neqdmft.errors import AccuracyWarning, ConvergenceError, InputError
+from neqdmft.fields import BaseField
+from neqdmft.inputs.components import check_keys
+from neqdmft.io import report
+from neqdmft.lattices import Lattice
+from neqdmft.models import Model
+from neqdmft.running import read_run_file
+from neqdmft.simulation import Simulation
+from neqdmft.solvers import Solver
+
+DEFAULT_ACCURACY = 1e-6
+
+_TOLERANCE, _IMAGINARY_TOLERANCE = 1e-12, 1e-13
+_NOISE = 1e-10  # what those tolerances leave, relative to the observable or to 1
+_SAFETY = 2  # the step aims this much below the accuracy
+_COARSER = (2, 4, 8)
+
+
+@dataclass(frozen=True, repr=False)
+class Convergence:
+    """What `converge` found. Errors are absolute, and the largest over time. Print it.
+
+    Attributes
+    ----------
+    accuracy
+        The error that was asked for.
+    step_errors
+        Each observable's error from the given `dt`.
+    tolerance_errors
+        Its error from the given tolerances and imaginary-time cutoff.
+    orders
+        Its observed order in `dt`; None where noise hides it.
+    steps
+        The `dt` at which it reaches the accuracy; None if no step is known to.
+    time
+        The time domain in which all reach the accuracy; None if none is known.
+    notes
+        The advice and its limits, in words.
+    """
+
+    accuracy: float
+    step_errors: Mapping[str, float]
+    tolerance_errors: Mapping[str, float]
+    orders: Mapping[str, float | None]
+    steps: Mapping[str, float | None]
+    time: Transient | None
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        rows = [["", "error from dt", "from tolerances", "order", f"dt for {self.accuracy:g}"]]
+        for name, order in self.orders.items():
+            errors = [f"{kind[name]:.1e}" for kind in (self.step_errors, self.tolerance_errors)]
+            step = self.steps[name]
+            rest = ["-" if order is None else f"{order:.1f}", f"{step:.3g}" if step else "-"]
+            rows.append([name, *errors, *rest])
+        return "\n".join([report.table(rows), "", *self.notes])
+
+
+def converge(
+    path: str | os.PathLike[str] | None = None,
+    *,
+    model: Model | Table | None = None,
+    lattice: Lattice | Table | None = None,
+    solver: Solver | Table | None = None,
+    time: Transient | Table | None = None,
+    embedding: Embedding | Table | None = None,
+    field: BaseField | Table | Sequence[BaseField | Table] | None = None,
+    baths: Sequence[Bath | Table] | None = None,
+    accuracy: float = DEFAULT_ACCURACY,
+    names: str | Sequence[str] | None = None,
+    progress: bool = False,
+) -> Convergence:
+    """Measure a run's numerical errors, and find the step for a wanted accuracy.
+
+    The run is repeated with tight tolerances and twice the imaginary-time cutoff at dt, dt/2 and
+    dt/4, and at larger steps if those may do. The lattice's mesh is not refined.
+
+    Parameters
+    ----------
+    path
+        A run file.
+    model, lattice, solver, time, embedding, field, baths
+        As for `solve`. They replace those of the run file, if there is one.
+    accuracy
+        The absolute error to stay within, at all times.
+    names
+        The observables that matter; by default all.
+    progress
+        Whether to show a progress bar for each run.
+
+    Raises
+    ------
+    InputError
+        As for `solve`; also if the run at dt/4 would not fit in memory, before any run starts.
+    ConvergenceError
+        If a run at the given step or a finer one fails.
+    """
+    accuracy = checks.positive("accuracy", accuracy)
+    nouns = {} if path is None else read_run_file(path)
+    stated = {"model": model, "lattice": lattice, "solver": solver, "time": time}
+    optional = {"embedding": embedding, "field": field, "baths": baths}
+    nouns |= {name: noun for name, noun in {**stated, **optional}.items() if noun is not None}
+    check_keys("converge without a run file", Problem.of, nouns)
+    problem = Problem.of(**nouns)
+    return _Study(problem, accuracy, progress).run(names)
+
+
+class _Study:
+    def __init__(self, problem: Problem, accuracy: float, progress: bool) -> None:
+        self._problem, self._accuracy, self._progress = problem, accuracy, progress
+        self._given = given = problem.time
+        self._dt = given.dt or 1.0
+        self._tight = replace(
+            given,
+            tolerance=min(given.tolerance, _TOLERANCE),
+            imaginary_tolerance=min(given.imaginary_tolerance, _IMAGINARY_TOLERANCE),
+            max_iterations=3 * given.max_iterations,
+            cutoff=float(f"{2 * max(given.cutoff or 0, preflight.cutoff(problem)):.2g}"),
+        )
+        self._noise: dict[str, float] = {}
+
+    def run(self, names: str | Sequence[str] | None) -> Convergence:
+        given = self._given
+        checks.fits_in_memory(
+            f"the run at dt/4, of {4.0 * given.steps:.6g} steps,",
+            preflight.memory(replace(self._problem, time=self._scaled(1 / 4))),
+            "study a shorter t_max, or start from a larger dt",
+        )
+        plain = self._solve(given)
+        chosen = report.chosen_names(names, plain)
+        if given.steps:
+            runs = [self._solve(self._scaled(x), warn=x == 1 / 4) for x in (1, 1 / 2, 1 / 4)]
+        else:
+            runs = [self._solve(self._tight, warn=True)] * 3
+        curves = {
+            name: ErrorCurve.of(self._dt, [r[name] for r in runs], given.order, self._noise[name])
+            for name in chosen
+        }
+        self._try_coarser(curves, runs[-1])
+        steps = {name: c.step_for(self._accuracy / _SAFETY) for name, c in curves.items()}
+        tolerance_errors = {name: distance(plain[name], runs[0][name], 1) for name in chosen}
+        time = self._advice(steps, max(tolerance_errors.values()))
+        return Convergence(
+            accuracy=self._accuracy,
+            step_errors={name: curve.errors[self._dt] for name, curve in curves.items()},
+            tolerance_errors=tolerance_errors,
+            orders={name: curve.order for name, curve in curves.items()},
+            steps=steps if given.steps else dict.fromkeys(steps),
+            time=None if None in steps.values() else time,
+            notes=tuple(self._notes(curves, steps, time)),
+        )
+
+    def _scaled(self, factor: float) -> Transient:
+        dt = factor * self._dt
+        return replace(self._tight, dt=dt, t_max=self._given.steps // factor * dt)
+
+    def _solve(self, time: Transient, *, warn: bool = False) -> Mapping[str, RealArray]:
+        gc.collect()  # the last run's functions
+        if self._progress:
+            print(f"{time.steps} steps at tolerance {time.tolerance:g}", file=sys.stderr)
+        with warnings.catch_warnings():
+            if not warn:
+                warnings.simplefilter("ignore", AccuracyWarning)
+            simulation = Simulation(**vars(self._problem) | {"time": time})
+            try:
+                result = simulation.run(progress=self._progress)
+            except ConvergenceError as error:
+                setting = f"{time.steps} steps and tolerance = {time.tolerance:g}"
+                raise ConvergenceError(f"with {setting}: {error}", error.time) from None
+        for name, values in result.observables.items():
+            sampling = 5 * np.max(result.errors.get(name, 0.0))
+            self._noise[name] = float(max(_NOISE * max(1, np.abs(values).max()), sampling))
+        return result.observables
+
+    def _try_coarser(self, curves: dict[str, ErrorCurve], finest: Mapping[str, RealArray]) -> None:
+        """Measure the errors of larger steps, for as long as those may be good enough."""
+        for factor in _COARSER:
+            time, worst = self._scaled(factor), max(max(c.errors.values()) for c in curves.values())
+            if worst > self._accuracy / _SAFETY or time.steps < 2 * time.order:
+                return
+            try:
+                run = self._solve(time)
+            except (ConvergenceError, InputError):
+                return
+            for name, curve in curves.items():
+                error = distance(run[name], finest[name], 4 * factor) + curve.errors[self._dt / 4]
+                curve.errors[factor * self._dt] = error
+
+    def _advice(self, steps: Mapping[str, float | None], other_error: float) -> Transient | None:
+        """Return the time domain for those observables that have a step."""
+        given, known = self._given, [step for step in steps.values() if step]
+        if not known:
+            return None
+        dt = _tidy(min(known), self._dt, given.t_max)
+        # What an iteration leaves adds up over the steps.
+        loose = other_error * max(self._dt / dt, 1) > self._accuracy / (2 * _SAFETY)
+        time = self._tight if loose else given
+        if not given.steps:
+            return time
+        tolerance = min(time.tolerance, max(float(f"{self._accuracy / 100:.0e}"), _TOLERANCE))
+        return replace(time, dt=dt, tolerance=tolerance)
+
+    def _notes(
+        self, curves: dict[str, ErrorCurve], steps: dict[str, float | None], time: Transient | None
+    ) -> list[str]:
+        given, goal = self._given, f"{self._accuracy:g}"
+        noisy = [n for n, c in curves.items() if self._accuracy / _SAFETY < c.noise]
+        stuck = [n for n, step in steps.items() if step is None and n not in noisy]
+        remarks = {
+            "Noise hides the order of {}.": [
+                n for n, c in curves.items() if c.order is None and given.steps
+            ],
+            f"The order of {{}} is not the nominal {given.order}: dt is not yet in the asymptotic "
+            "regime, or a parameter or field has a kink. These errors are rough.": [
+                n for n, c in curves.items() if not c.asymptotic
+            ],
+            f"No step is known to give {goal} in {{}}, whose error does not fall with dt.": stuck,
+            f"An error of {goal} cannot be told from the noise of {{}}.": noisy,
+        }
+        notes = [text.format(", ".join(names)) for text, names in remarks.items() if names]
+        if time is None:
+            return notes
+        target = f"For an error below {goal}{' in the others' if noisy or stuck else ''}"
+        changes = [f"{k} = {v:.12g}" for k, v in vars(time).items() if v != getattr(given, k)]
+        notes.append(
+            f"{target}, set {', '.join(changes)}." if changes else f"{target}, change nothing."
+        )
+        if given.steps and time.dt is not None and time.dt < self._dt / 4:
+            memory = preflight.memory(replace(self._problem, time=time)) / 1e9
+            notes.append(
+                f"That step is extrapolated from the finest one run, {self._dt / 4:g}; "
+                f"it takes {time.steps:.6g} steps and about {memory:.2g} GB."
+            )
+        return notes
+
+
+def _tidy(step: float, given: float, t_max: float) -> float:
+    """Return a step of few digits that is at most this one, and divides t_max if one near does."""
+    if math.log2(step / given).is_integer():
+        return step
+    unit = 10.0 ** (math.floor(math.log10(step)) - 2)
+    digits = math.floor(step / unit)
+    near = (float(f"{n * unit:.3g}") for n in range(digits, math.floor(0.8 * digits), -1))
+    dividing = (dt for dt in near if abs(math.remainder(t_max, dt)) < 1e-13 * t_max)
+    return next(dividing, float(f"{digits // 10 * 10 * unit:.2g}"))

@@ -1,0 +1,77 @@
+"""What the results on a ladder of halved time steps say about an observable's error."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from neqdmft.arrays import RealArray
+
+_LEAST_ORDER = 0.5  # below this, errors do not count as falling
+_ORDER_SLACK = 1.5  # how far an observed order may lie from the nominal one
+
+
+def distance(coarse: RealArray, fine: RealArray, stride: int) -> float:
+    """Return the largest difference at the coarse times, which are every `stride`-th fine one."""
+    return float(np.abs(coarse - fine[::stride][: len(coarse)]).max())
+
+
+@dataclass(frozen=True)
+class ErrorCurve:
+    """An observable's largest error over time, as a function of the step.
+
+    Attributes
+    ----------
+    errors
+        The error at each step that was run.
+    order
+        The order between the three finest steps; None if noise hides it.
+    asymptotic
+        Whether the errors fall at about the nominal order, or have reached the noise.
+    trusted_order
+        The cautious order with which to extrapolate; None if the errors do not fall.
+    noise
+        Differences below this mean nothing.
+    """
+
+    errors: dict[float, float]
+    order: float | None
+    asymptotic: bool
+    trusted_order: float | None
+    noise: float
+
+    @classmethod
+    def of(cls, dt: float, runs: Sequence[RealArray], nominal: int, noise: float) -> "ErrorCurve":
+        """Return the curve from runs at dt, dt/2 and dt/4."""
+        first, second = (distance(coarse, fine, 2) for coarse, fine in pairwise(runs))
+        order = math.log2(max(first, noise) / second) if second > noise else None
+        asymptotic = order is None or abs(order - nominal) <= _ORDER_SLACK
+        trusted = nominal if order is None else min(order, nominal) * (1 if asymptotic else 0.8)
+        falls = order is None or order >= _LEAST_ORDER
+        finest = second / (2**trusted - 1) if falls else second  # the rest of a geometric series
+        errors = {dt: distance(runs[0], runs[2], 4), dt / 2: second, dt / 4: 0.0}
+        errors = {step: error + finest for step, error in errors.items()}
+        return cls(errors, order, asymptotic, trusted if falls else None, noise)
+
+    def step_for(self, error: float) -> float | None:
+        """Return the largest step that keeps within an error; None if none is known to."""
+        steps = sorted(self.errors)
+        if error < self.noise:
+            return None
+        if (excess := self.errors[steps[0]] / error) > 1:
+            if self.trusted_order is None:
+                return None
+            step = steps[0] * math.pow(excess, -1 / self.trusted_order)
+            # Halving keeps a kink on the grid.
+            return (
+                step if self.asymptotic else steps[0] / 2 ** math.ceil(math.log2(steps[0] / step))
+            )
+        for fine, coarse in pairwise(steps):
+            low, high = max(self.errors[fine], self.noise), self.errors[coarse]
+            if high > error:
+                if not self.asymptotic:
+                    return fine
+                return fine * math.pow(2, math.log(error / low) / math.log(high / low))
+        return steps[-1]

@@ -1,0 +1,97 @@
+"""Results and inputs as text for people."""
+
+import textwrap
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from neqdmft import checks
+from neqdmft.errors import InputError
+
+if TYPE_CHECKING:
+    from neqdmft.io.results import Summary
+    from neqdmft.result import Result
+
+_LONGEST_VALUE = 60
+_NUMERICAL_KEYS = {"order", "tolerance", "max_iterations", "cutoff", "imaginary_tolerance", "t_max"}
+
+
+def chosen_names(names: str | Iterable[str] | None, known: Collection[str]) -> list[str]:
+    """Return the observables that a user names, or else all."""
+    if names is None:
+        return list(known)
+    listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+    if not listed:
+        raise InputError(f"name at least one observable. Known: {', '.join(known)}")
+    return list(dict.fromkeys(checks.choice("observable", name, known) for name in listed))
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Return rows in aligned columns, the first to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )
+
+
+def input_lines(tables: Mapping[str, Any]) -> str:
+    """Return the input, one noun a line."""
+    return "\n".join(f"{noun:<10} {_text(value)}" for noun, value in tables.items())
+
+
+def in_one_line(tables: Mapping[str, Any]) -> str:
+    """Return the physics of the input in brief, as for a title."""
+    parts = []
+    for noun, value in tables.items():
+        if noun == "time" and isinstance(value, Mapping):
+            value = {k: v for k, v in value.items() if k not in _NUMERICAL_KEYS | {"kind"}}
+        if value != {"kind": "single_site"}:
+            parts.append(textwrap.shorten(_text(value), 2 * _LONGEST_VALUE, placeholder=" …"))
+    return "; ".join(parts)
+
+
+def outcome(result: "Result | Summary") -> str:
+    """Return the first and last values of the observables, and how the run went."""
+    statistics, ends = result.statistics, [0, -1][: len(result.t)]
+    rows = [["", "equilibrium", *(f"t = {result.t[end]:g}" for end in ends)]]
+    for name, values in result.observables.items():
+        errors = result.errors.get(name)
+        cells = [
+            _number(values[end]) + ("" if errors is None else f" ± {errors[end]:.1e}")
+            for end in ends
+        ]
+        before = _number(result.equilibrium[name]) if name in result.equilibrium else ""
+        rows.append([name, before, *cells])
+    lines = [table(rows), "", f"mu         {round(result.mu, 12) + 0.0:.8g}"]
+    iterations = f"iterations {statistics.equilibrium_iterations} in equilibrium"
+    if steps := len(result.t) - 1:
+        iterations += f", then {statistics.iterations.mean():.1f} a step for {steps} steps"
+    lines.append(iterations)
+    if steps and statistics.drift:
+        lines.append("drift      " + ", ".join(f"{n} {x:.1e}" for n, x in statistics.drift.items()))
+    if "total" in statistics.seconds:
+        lines.append(f"wall time  {statistics.seconds['total']:.2f} s")
+    return "\n".join(lines)
+
+
+def _number(value: float) -> str:
+    return f"{value:.2e}" if 1e-12 < abs(value) < 1e-5 else f"{round(value, 8) + 0.0:.8f}"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        if value.keys() == {"before", "after"}:
+            return f"{_text(value['before'])} → {_text(value['after'])}"
+        keys = ", ".join(f"{k} = {_short(v)}" for k, v in value.items() if k != "kind")
+        kind = value.get("kind")
+        return f"{kind} ({keys})" if kind and keys else str(kind or keys)
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _short(value: Any) -> str:
+    text = _text(value)
+    if len(text) > _LONGEST_VALUE and not isinstance(value, Mapping):
+        return f"{text[: _LONGEST_VALUE // 2]}…{text[-_LONGEST_VALUE // 2 :]}"
+    return f"{{{text}}}" if isinstance(value, Mapping) and " = " in text else text
