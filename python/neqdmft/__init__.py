@@ -1,6 +1,7 @@
 """Nonequilibrium dynamical mean-field theory."""
 
 from neqdmft import contour
+from neqdmft.analysis import Labelled
 from neqdmft.convergence import converge
 from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import Neel, SingleSite
@@ -29,6 +30,7 @@ from neqdmft.models import (
     LocalModel,
     PeriodicAnderson,
 )
+from neqdmft.probe import ProbeResponse, probe_conductivity
 from neqdmft.result import Result, load
 from neqdmft.running import read_run_file, run, solve
 from neqdmft.simulation import Simulation
@@ -67,11 +69,13 @@ __all__ = [
     "InputError",
     "Kanamori",
     "KondoLattice",
+    "Labelled",
     "LocalModel",
     "Neel",
     "NeqdmftError",
     "Operator",
     "PeriodicAnderson",
+    "ProbeResponse",
     "Quench",
     "Result",
     "Sampled",
@@ -94,6 +98,7 @@ __all__ = [
     "get_threads",
     "load",
     "number",
+    "probe_conductivity",
     "read_run_file",
     "run",
     "set_threads",

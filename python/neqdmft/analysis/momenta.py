@@ -1,0 +1,165 @@
+"""The momenta and orbitals that a user chooses, and their Green's functions."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from neqdmft import checks
+from neqdmft.analysis.labelled import Axis
+from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.contour import EQUILIBRIUM
+from neqdmft.contour.modes import ModeSolution
+from neqdmft.dmft.state import State
+from neqdmft.errors import InputError
+from neqdmft.fields.base import as_list
+from neqdmft.inputs.array_checks import real_array
+from neqdmft.lattices.dos import EnergyBands
+from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.lattices.hoppings import three_components
+from neqdmft.lattices.hypercubic import HypercubicBands
+from neqdmft.lattices.momentum_bands import MomentumBands
+from neqdmft.lattices.momentum_green import CellKernel, MomentumEquation
+
+Orbitals = int | Sequence[int]
+
+_ENTRIES = 2**20  # of the ε_k(t) that are solved at once
+
+
+def states_at_once(bands: DrivenBands) -> int:
+    """Return the number of states to solve together, which bounds the memory."""
+    orbitals = bands.bands.orbitals * bands.copies * bands.sublattices
+    return max(16, _ENTRIES // ((len(bands.scale) + 64) * orbitals**2))
+
+
+def orbital_list(state: State, orbital: object) -> list[int]:
+    """Return a user's orbitals, which are counted through all sites of the cell."""
+    count = sum(next(iter(site.values())).green.orbitals for site in state.sites)
+    listed = as_list(list(orbital) if isinstance(orbital, range) else orbital)
+    listed = [orbital] if listed is None else listed
+    orbitals = [checks.integer("orbital", o, low=0, high=count - 1) for o in listed]
+    if not orbitals or len(set(orbitals)) < len(orbitals):
+        raise InputError(f"orbital must be one number or a list of different ones, not {orbital}")
+    return orbitals
+
+
+@dataclass(frozen=True, eq=False)
+class Momenta:
+    """Kinetic momenta, each of which may stand for an average over several states.
+
+    Attributes
+    ----------
+    points, shares
+        The labels of the states, with axes (momentum, state, coordinate), and each one's weight.
+    projector
+        The P in Tr P G_k, which picks the orbitals and unfolds a doubled cell.
+    """
+
+    kernel: CellKernel
+    bands: DrivenBands
+    axis: Axis
+    points: RealArray
+    shares: RealArray
+    projector: RealArray
+
+    @classmethod
+    def of(
+        cls, state: State, block: str | None, orbital: object, k: object, energy: object
+    ) -> "Momenta":
+        """Return the given momenta or band energies, or else the lattice's own."""
+        if k is not None and energy is not None:
+            raise InputError("give k or energy, not both")
+        orbitals, (kernel, bands) = orbital_list(state, orbital), state.momentum_kernel(block)
+        own, shares = bands.bands, np.ones(1)
+        if k is not None or (energy is None and isinstance(own, MomentumBands)):
+            axis, points = _momenta(bands, k)
+        else:
+            default = energy_unit(bands) * np.unique(own.points[:, 0])
+            axis = Axis.of("energy", default if energy is None else energy)
+            bands, points, shares = _energy_shells(bands, axis.values)
+        chosen = np.isin(np.arange(kernel.orbitals // bands.sublattices), orbitals)
+        unfold = np.full((bands.sublattices,) * 2, 1 / bands.sublattices)
+        return cls(kernel, bands, axis, points, shares, np.kron(unfold, np.diag(chosen)))
+
+    def batches(self, most: int) -> Iterator["MomentumSolver"]:
+        """Yield the solvers of at most so many momenta each."""
+        size = max(1, min(most, states_at_once(self.bands) // len(self.shares)))
+        for start in range(0, len(self.points), size):
+            yield MomentumSolver(replace(self, points=self.points[start : start + size]))
+
+    def traced(self, matrices: ComplexArray) -> ComplexArray:
+        """Return Tr P X, averaged over each momentum's states, which run along the first axis."""
+        traces = np.tensordot(matrices, self.projector, 2)
+        by_momentum = traces.reshape(-1, len(self.shares), *traces.shape[1:])
+        return np.tensordot(self.shares, by_momentum, (0, 1))
+
+
+class MomentumSolver:
+    """Steps of G at k + shift, for a batch of momenta."""
+
+    def __init__(self, momenta: Momenta) -> None:
+        self.momenta = momenta
+        self._latest: tuple[bytes, MomentumEquation] | None = None
+
+    def energies(self, shifts: RealArray) -> ComplexArray:
+        """Return ε(t) of all states, for one shift after the other."""
+        bands, points = self.momenta.bands, self.momenta.points
+        moved = bands.bands.shifted(points[None], -shifts[:, None, None])
+        return bands.energies(moved.reshape(-1, points.shape[-1]))
+
+    def solve(self, step: int, shifts: RealArray, *, each: bool) -> ModeSolution:
+        """Return a step of the states of `energies`."""
+        if self._latest is None or self._latest[0] != shifts.tobytes():
+            energies = self.energies(shifts)
+            weights = np.full(len(energies), 1 / len(energies))
+            self._latest = shifts.tobytes(), self.momenta.kernel.equation(energies, weights)
+        return self._latest[1](step, False, each)
+
+
+def energy_unit(bands: DrivenBands) -> float:
+    """Return the v at which states are labelled by energy: the initial one, unless that is 0."""
+    return float(bands.scale[EQUILIBRIUM] or bands.scale[np.abs(bands.scale).argmax()] or 1)
+
+
+def _momenta(bands: DrivenBands, k: object) -> tuple[Axis, RealArray]:
+    """Return the axis and the states of a user's momenta, or of the mesh."""
+    own = bands.bands
+    if isinstance(own, EnergyBands):
+        raise InputError("this lattice has no momenta; give band energies as `energy`")
+    given = own.points if k is None else k
+    if not (listed := as_list(given)):
+        raise InputError(f"k must be a list of coordinates, or a list of such, not {k!r:.100}")
+    single = as_list(listed[0]) is None
+    rows = [given] if single else given
+    if not isinstance(own, MomentumBands):
+        pairs = real_array("k, as pairs (ε, ε̄),", rows, (None, 2))
+        return Axis("energy_pair", pairs, single), pairs[:, None] / energy_unit(bands)
+    points = real_array("k", rows, (None, None))
+    spanned = np.flatnonzero(own.vectors.any(axis=0)).max(initial=0) + 1
+    # On a chain, three numbers could be meant as three momenta.
+    if points.shape[1] not in (spanned, 3) or (single and points[0, spanned:].any()):
+        raise InputError(
+            f"a momentum has {spanned} reduced coordinate(s) on this lattice, so a list of them "
+            f"has the shape (n, {spanned}) or (n, 3); k is {k!r:.100}"
+        )
+    points = three_components(points)
+    return Axis("k", points, single), points[:, None]
+
+
+def _energy_shells(
+    bands: DrivenBands, energies: RealArray
+) -> tuple[DrivenBands, RealArray, RealArray]:
+    """Return the bands, states and shares that make up the surfaces of constant energy."""
+    own, labels = bands.bands, energies[:, None, None] / energy_unit(bands)
+    if own.orbitals == 1 and (bands.potential == bands.potential[0]).all():
+        no_field = bands.potential[:, :0]
+        line = EnergyBands(points=np.zeros((1, 1)), weights=np.ones(1))
+        plain = replace(bands, bands=line, potential=no_field, electric_field=no_field, axis=None)
+        return plain, labels, np.ones(1)
+    if not isinstance(own, HypercubicBands):
+        raise InputError(
+            "with a field or several bands, G depends on k and not on its energy alone; give k"
+        )
+    nodes, which = np.unique(own.points[:, 1], return_inverse=True)
+    pairs = np.concatenate(np.broadcast_arrays(labels, nodes[:, None]), axis=-1)
+    return bands, pairs, np.bincount(which, own.weights).astype(float)

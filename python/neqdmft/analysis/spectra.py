@@ -1,0 +1,165 @@
+"""Spectral functions and time-resolved photoemission."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neqdmft.analysis import transforms
+from neqdmft.analysis.gauge import GaugeInvariantRows, Part
+from neqdmft.analysis.labelled import Axis, Labelled
+from neqdmft.analysis.momenta import Momenta, Orbitals, orbital_list
+from neqdmft.analysis.transforms import Rows, Transform
+from neqdmft.arrays import ComplexArray, IndexArray, RealArray
+from neqdmft.dmft.state import State
+
+
+class Spectra:
+    """The one-particle spectra of a result. Each is for one spin, with ω measured from μ."""
+
+    state: State
+
+    def spectral_function(
+        self,
+        omega: ArrayLike,
+        *,
+        t: ArrayLike | None = None,
+        transform: str = "wigner",
+        window: str = "tukey",
+        s_max: float | None = None,
+        k: ArrayLike | None = None,
+        energy: ArrayLike | None = None,
+        block: str | None = None,
+        orbital: Orbitals = 0,
+    ) -> Labelled:
+        """Return A(ω, t) = −Im ∫ ds w(s) exp(iωs) G^R / π, over time differences s ≥ 0.
+
+        Parameters
+        ----------
+        omega
+            The frequencies, up to π/dt.
+        t
+            One time or a list; by default the one that leaves room for the longest s.
+        transform
+            ``"wigner"`` takes G(t + s/2, t − s/2), ``"forward"`` G(t + s, t) and ``"backward"``
+            G(t, t − s).
+        window
+            w(s): ``"tukey"`` is 1 up to `s_max`/2 and then falls as cos², ``"hann"`` is
+            cos²(πs / 2 `s_max`), ``"gaussian"`` has the width `s_max`/4, and ``"none"`` is 1.
+        s_max
+            The longest s; by default all that the run leaves room for at every one of the times.
+        k, energy
+            Kinetic momenta or band energies, as in `momentum_distribution`, for the spectrum of
+            the gauge-invariant G_k. Without them it is that of the local G.
+        block
+            By default the first.
+        orbital
+            One orbital of the cell, or a list of them to sum over.
+
+        Returns
+        -------
+        Labelled
+            With axes (t, k, ω), less those for which no list was given.
+        """
+        chosen = transforms.windowed(self.state.grid, omega, t, transform, window, s_max)
+        values, axes = _spectrum(self.state, chosen, _spectral, block, orbital, k, energy)
+        return Labelled.of("spectral_function", -values / np.pi, axes)
+
+    def occupied_spectrum(
+        self,
+        omega: ArrayLike,
+        *,
+        t: ArrayLike | None = None,
+        transform: str = "wigner",
+        window: str = "tukey",
+        s_max: float | None = None,
+        k: ArrayLike | None = None,
+        energy: ArrayLike | None = None,
+        block: str | None = None,
+        orbital: Orbitals = 0,
+    ) -> Labelled:
+        """Return N(ω, t) = Im G^<(ω, t) / 2π, which is f(ω) A(ω) in equilibrium.
+
+        The arguments are those of `spectral_function`.
+        """
+        chosen = transforms.windowed(self.state.grid, omega, t, transform, window, s_max)
+        values, axes = _spectrum(self.state, chosen, _lesser, block, orbital, k, energy)
+        return Labelled.of("occupied_spectrum", values / np.pi, axes)
+
+    def photoemission(
+        self,
+        omega: ArrayLike,
+        *,
+        t_probe: ArrayLike,
+        width: float,
+        k: ArrayLike | None = None,
+        energy: ArrayLike | None = None,
+        block: str | None = None,
+        orbital: Orbitals = 0,
+    ) -> Labelled:
+        """Return I(ω) = −i ∫∫ dt dt′ S(t) S(t′) exp[iω(t − t′)] G̃^<(t, t′).
+
+        Parameters
+        ----------
+        omega, k, energy, block, orbital
+            As in `spectral_function`.
+        t_probe
+            The centre of the probe pulse, or a list of them.
+        width
+            That of the envelope S(t) = exp[−(t − t_probe)² / 2 width²], which is not normalised.
+
+        Returns
+        -------
+        Labelled
+            With axes (t, k, ω), less those for which no list was given.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a probe is within four widths of an end of the run.
+        """
+        smooth = self.state.cell(block)[0].damping == 0
+        chosen = transforms.probed(self.state.grid, omega, t_probe, width, smooth=smooth)
+        values, axes = _spectrum(self.state, chosen, _lesser, block, orbital, k, energy)
+        return Labelled.of("photoemission", 2 * values, axes)
+
+
+def _spectral(greater: ComplexArray, lesser: ComplexArray) -> ComplexArray:
+    return greater - lesser
+
+
+def _lesser(greater: ComplexArray, lesser: ComplexArray) -> ComplexArray:
+    return lesser
+
+
+def _spectrum(
+    state: State,
+    transform: Transform,
+    part: Part,
+    block: str | None,
+    orbital: object,
+    k: object,
+    energy: object,
+) -> tuple[RealArray, list[Axis]]:
+    """Return the imaginary part of the transform of a component, and its axes."""
+    batches: Iterable[Rows]
+    if k is None and energy is None:
+        axis = Axis("k", np.zeros(1), single=True)
+        batches = [_local_rows(state, part, block, orbital)]
+    else:
+        momenta = Momenta.of(state, block, orbital, k, energy)
+        solvers, axis = momenta.batches(transform.batch), momenta.axis
+        batches = (GaugeInvariantRows(solver, state.grid, part) for solver in solvers)
+    return transform(batches, len(axis.values)).imag, [transform.t, axis, transform.omega]
+
+
+def _local_rows(state: State, part: Part, block: str | None, orbital: object) -> Rows:
+    cell = state.cell(block)
+    places = [divmod(o, cell[0].green.orbitals) for o in orbital_list(state, orbital)]
+
+    def rows(step: int, lags: IndexArray, importance: RealArray) -> ComplexArray:
+        slices = [(cell[site].green[step], o) for site, o in places]
+        diagonal = [part(g.greater, g.lesser)[step - lags, o, o] for g, o in slices]
+        return np.sum(diagonal, axis=0, keepdims=True)  # type: ignore[no-any-return]
+
+    return rows

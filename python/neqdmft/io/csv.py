@@ -1,0 +1,38 @@
+"""Tables for other programs to read."""
+
+import csv
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import NDArray
+
+from neqdmft.io.atomic import new_file
+
+_ROWS_AT_ONCE = 2**16
+
+
+def write_csv(
+    path: str | os.PathLike[str], columns: Mapping[str, NDArray[Any]], *, overwrite: bool
+) -> None:
+    """Write columns of equal length under their names, with all digits.
+
+    Complex numbers take the columns ``<name>_re`` and ``<name>_im``, and vectors ``<name>_1``, ….
+    """
+    flat: dict[str, NDArray[Any]] = {}
+    for name, values in columns.items():
+        if values.ndim == 2:
+            flat |= {f"{name}_{i}": column for i, column in enumerate(values.T, start=1)}
+        elif values.dtype.kind == "c":
+            flat |= {f"{name}_re": values.real, f"{name}_im": values.imag}
+        else:
+            flat[name] = values
+    with (
+        new_file(path, overwrite=overwrite) as temporary,
+        temporary.open("w", encoding="utf-8", newline="") as file,
+    ):
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(flat)
+        for start in range(0, max(map(len, flat.values())), _ROWS_AT_ONCE):
+            part = (values[start : start + _ROWS_AT_ONCE].tolist() for values in flat.values())
+            writer.writerows(zip(*part, strict=True))

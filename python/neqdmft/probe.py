@@ -1,0 +1,188 @@
+"""The conductivity with its vertex corrections, from runs with a weak probe field."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermeval
+from numpy.typing import ArrayLike
+
+from neqdmft import checks
+from neqdmft.analysis import fourier
+from neqdmft.analysis.conductivity import Vector, directions
+from neqdmft.analysis.labelled import Axis, Labelled
+from neqdmft.arrays import RealArray
+from neqdmft.contour import ContourGrid
+from neqdmft.dmft import preflight
+from neqdmft.dmft.problem import Problem
+from neqdmft.errors import InputError
+from neqdmft.fields import BaseField, Field
+from neqdmft.inputs.components import check_keys
+from neqdmft.inputs.parameters import Quench
+from neqdmft.io.input_files import read_input_files
+from neqdmft.lattices import BandLattice
+from neqdmft.result import Result
+from neqdmft.running import read_run_file, solve
+
+# The probe is a Gaussian times the polynomial that makes its spectrum 1 − O(ω⁸): the Fourier
+# transform of Σ_j (−½)^j He_2j(x) φ(x) / j! is exp(−y) Σ_j y^j / j!, with y = ω²/2.
+_SERIES = np.array([1, 1, 1 / 2, 1 / 6])
+_ODD_HERMITE = np.array([0, -1 / 2, 0, 1 / 8, 0, -1 / 48])
+_REACH = 7.0  # widths, after which the probe is below 1e-7 of its peak
+_DEFAULT_STEPS_IN_A_WIDTH = 3
+_FEWEST_STEPS_IN_A_WIDTH = 2
+_WEAKEST_SPECTRUM = 0.1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProbeResponse:
+    """The current that weak probe fields of unit area induce, for one site and summed over spin."""
+
+    _grid: ContourGrid
+    _times: Axis
+    _width: float
+    _currents: RealArray
+
+    def two_time_conductivity(self) -> Labelled:
+        """Return σ(t, t′) with axes (t, t′), where t′ is `t_probe`.
+
+        Within seven widths of a t′ above 0, the step of σ at t = t′ is rounded by the probe.
+        """
+        axes = [Axis("t", self._grid.t), self._times]
+        return Labelled.of("conductivity", self._currents.T.copy(), axes)
+
+    def optical_conductivity(
+        self, omega: ArrayLike, *, window: str = "tukey", s_max: float | None = None
+    ) -> Labelled:
+        """Return σ(ω, t) = δj(ω)/δE(ω) with axes (t, ω), where t is `t_probe`.
+
+        This is the forward transform. The arguments are those of `Result.spectral_function`.
+        """
+        grid, times = self._grid, self._times.values
+        frequencies = fourier.frequency_axis(omega, grid)
+        reach = max(grid.order * grid.dt, 2 * _REACH * self._width * times.any())
+        length = fourier.window_length(reach, grid.t[-1] - times.max(), s_max, grid.dt)
+        spectra = []
+        for time, current in zip(times, self._currents, strict=True):
+            s = grid.t[: math.ceil((time + length) / grid.dt - fourier.ROUNDING) + 1] - time
+            weights = fourier.fourier_weights(frequencies.values, len(s), grid.dt, grid.order)
+            tapered = current[: len(s)] * fourier.window_values(window, s / length)
+            spectra.append(tapered @ weights / self._spectrum(time, frequencies.values))
+        axes = [Axis("t", times, self._times.single), frequencies]
+        return Labelled.of("conductivity", spectra, axes)
+
+    def _spectrum(self, time: float, omega: RealArray) -> Any:
+        y = (omega * self._width * (time > 0)) ** 2 / 2
+        size = np.exp(-y) * np.polynomial.polynomial.polyval(y, _SERIES)
+        if size.min() < _WEAKEST_SPECTRUM:
+            raise InputError(
+                f"a probe of width {self._width:g} has too little weight at omega = "
+                f"{omega[size.argmin()]:g}; keep |omega| below {3.6 / self._width:.3g}"
+            )
+        return size * np.exp(1j * omega * time)
+
+
+def probe_conductivity(
+    problem: Result | Mapping[str, Any] | str | os.PathLike[str],
+    *,
+    t_probe: ArrayLike = 0.0,
+    direction: Vector = (1,),
+    current_direction: Vector | None = None,
+    amplitude: float = 1e-3,
+    width: float | None = None,
+    progress: bool = False,
+) -> ProbeResponse:
+    """Measure the conductivity, with its vertex corrections, by adding a weak field to a run.
+
+    Each probe takes two runs, with opposite signs, whose difference is free of the pump's own
+    current and of all even orders in the probe.
+
+    Parameters
+    ----------
+    problem
+        A run file, a dictionary of the arguments of `solve`, or a result to run again.
+    t_probe
+        The time of the probe, or a list. At 0 the probe is an exact kick. Later ones are smooth,
+        since a kick between two steps would spoil the order of the time stepping.
+    direction, current_direction
+        As in `Result.two_time_conductivity`.
+    amplitude
+        The area ∫E dt of the probe. The nonlinear error grows as its square, and the error of
+        the iteration is divided by it.
+    width
+        That of a smooth probe, by default 3 dt. It acts for seven widths on each side.
+    progress
+        Whether to show a progress bar for each run.
+    """
+    stated = _problem(problem)
+    stated.lattice.require_field(Field(A=0.0))
+    dimension = stated.lattice.bands().dimension if isinstance(stated.lattice, BandLattice) else 1
+    along, measured = directions(dimension, direction, current_direction)
+    area = checks.positive("amplitude", amplitude)
+    preflight.require_memory(stated)
+    grid = stated.time.grid(preflight.cutoff(stated)).truncated(stated.time.steps)
+    times = fourier.time_axis(t_probe, grid, "t_probe", "t_prime")
+    duration = _checked_width(width, times.values, grid.dt)
+
+    def current(time: float, signed_area: float) -> Any:
+        probe = _probe(time, signed_area, duration, along.tolist())
+        field = probe if stated.field is None else stated.field + probe
+        nouns: dict[str, Any] = {**vars(stated), "field": field}
+        observables = solve(**nouns, progress=progress).observables
+        return measured @ [observables[f"current_{x}"] for x in "xyz"[:dimension]]
+
+    currents = [(current(t, area) - current(t, -area)) / (2 * area) for t in times.values]
+    return ProbeResponse(grid, times, duration, np.array(currents))
+
+
+def _problem(problem: object) -> Problem:
+    if isinstance(problem, Result):
+        if read_input_files(problem.input) != problem.input_files:
+            raise InputError(
+                "this result cannot be run again, since its data files have moved or changed: "
+                f"{', '.join(problem.input_files or ())}; its input_files hold what they were"
+            )
+        try:
+            return Problem.of(**problem.input)
+        except InputError as error:
+            raise InputError(
+                f"this result cannot be run again from its stored input ({error}); pass a "
+                "dictionary of the arguments of solve instead"
+            ) from None
+    if isinstance(problem, str | os.PathLike):
+        problem = read_run_file(problem)
+    if not isinstance(problem, Mapping):
+        raise InputError(
+            f"problem must be a run file, a dictionary or a result, not {problem!r:.100}"
+        )
+    check_keys("the problem", Problem.of, problem)
+    return Problem.of(**problem)
+
+
+def _checked_width(width: float | None, times: RealArray, dt: float) -> float:
+    shortest = _FEWEST_STEPS_IN_A_WIDTH * dt * (1 - fourier.ROUNDING)
+    default = _DEFAULT_STEPS_IN_A_WIDTH * dt
+    duration = default if width is None else checks.real("width", width, low=shortest)
+    early = times[(times != 0) & (times < _REACH * duration * (1 - fourier.ROUNDING))]
+    if len(early):
+        raise InputError(
+            f"the probe at t = {early[0]:g} is cut off by the start of the run; t_probe must be 0 "
+            f"or at least {_REACH * duration:.6g}, which is seven widths"
+        )
+    return duration
+
+
+def _probe(time: float, area: float, width: float, direction: Vector) -> BaseField:
+    kick = Quench(before=0.0, after=-area)
+    smooth = partial(_smooth_step, time, -area, width)
+    return Field(A=smooth if time else kick, direction=direction)
+
+
+def _smooth_step(time: float, height: float, width: float, t: float) -> float:
+    x = (t - time) / width
+    gaussian = math.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
+    return height * (math.erfc(-x / math.sqrt(2)) / 2 - gaussian * float(hermeval(x, _ODD_HERMITE)))
