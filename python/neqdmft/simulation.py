@@ -127,6 +127,7 @@ class Simulation:
         if self.finished:
             with self._timed("steps"), recorded_warnings(self._warnings):
                 self._system.review(step)
+                self.problem.model.review(self._series())
                 warn_of_drift(self.problem, self._series(), self._grid)
 
     def run(self, *, callback: Callback | None = None, progress: bool = False) -> Result:

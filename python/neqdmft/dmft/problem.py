@@ -58,11 +58,12 @@ class Problem:
         )
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, self.solver.models):
-            fitting = [solver.kind for solver in SOLVERS if isinstance(self.model, solver.models)]
+        setting = self.model, self.lattice, self.field, self.baths
+        if objection := self.solver.objection(*setting):
+            fitting = [solver.kind for solver in SOLVERS if not solver.objection(*setting)]
             raise InputError(
-                f"the solver {describe(self.solver)['kind']} does not solve the model "
-                f"{describe(self.model)['kind']}; these do: {', '.join(fitting) or 'none'}"
+                f"the solver {describe(self.solver)['kind']} {objection}; "
+                f"these do: {', '.join(fitting) or 'none'}"
             )
         if self.field is not None:
             self.lattice.require_field(self.field)

@@ -190,12 +190,12 @@ class Spin:
 
 def fermion(name: str) -> Operator:
     """Return the annihilation operator of the fermion with this name."""
-    return _elementary(Mode(name, "fermion", 2), -1)
+    return elementary(Mode(name, "fermion", 2), -1)
 
 
 def boson(name: str, *, states: int) -> Operator:
     """Return the annihilation operator of a boson with occupations 0, …, `states` − 1."""
-    return _elementary(Mode(name, "boson", checks.integer("states", states, low=1)), -1)
+    return elementary(Mode(name, "boson", checks.integer("states", states, low=1)), -1)
 
 
 def spin(name: str, *, S: float = 0.5) -> Spin:
@@ -203,7 +203,7 @@ def spin(name: str, *, S: float = 0.5) -> Spin:
     twice = 2 * checks.real("S", S, low=0.5, high=1e6)
     if not twice.is_integer():
         raise InputError(f"S must be a multiple of 1/2, not {S}")
-    minus, z, plus = (_elementary(Mode(name, "spin", int(twice) + 1), k) for k in (-1, 0, 1))
+    minus, z, plus = (elementary(Mode(name, "spin", int(twice) + 1), k) for k in (-1, 0, 1))
     return Spin(x=(plus + minus) / 2, y=(plus - minus) / 2j, z=z, plus=plus, minus=minus)
 
 
@@ -259,7 +259,8 @@ def named_operators(name: str, values: object) -> dict[str, Operator]:
     return {key: require_operator(f"observable {key!r}", value) for key, value in values.items()}
 
 
-def _elementary(mode: Mode, change: int) -> Operator:
+def elementary(mode: Mode, change: int) -> Operator:
+    """Return the operator that raises (+1), lowers (−1) or measures (0) a mode's n or m."""
     return Operator([(((Letter(mode, change),), ()), 1)], [mode])
 
 

@@ -45,7 +45,7 @@ class HilbertSpace:
         self.modes = _gather(modes)
         self.size = math.prod(mode.states for mode in self.modes)
         if self.size > MAX_STATES:
-            count = self.size if self.size < 10**18 else f"about 1e{math.log10(self.size):.0f}"
+            count = size_as_text(self.size)
             raise InputError(
                 f"the Hilbert space of these {len(self.modes)} modes has {count} states, and the "
                 f"limit is {MAX_STATES}; use fewer orbitals, bath levels or boson states"
@@ -123,6 +123,11 @@ class HilbertSpace:
 
     def __repr__(self) -> str:
         return f"<HilbertSpace of {self.size} states: {', '.join(m.name for m in self.modes)}>"
+
+
+def size_as_text(size: int) -> str:
+    """Return a number of states, however large, for a message."""
+    return str(size) if size < 10**18 else f"about 1e{math.log10(size):.0f}"
 
 
 def _gather(items: ModesLike) -> tuple[Mode, ...]:

@@ -1,10 +1,36 @@
 """Local Hamiltonians."""
 
 from neqdmft.models.falicov_kimball import FalicovKimball
+from neqdmft.models.holstein import Holstein, HubbardHolstein
 from neqdmft.models.hubbard import Hubbard
+from neqdmft.models.kanamori import Kanamori
+from neqdmft.models.kondo_lattice import KondoLattice
+from neqdmft.models.local_model import LocalModel
 from neqdmft.models.model import Model
 from neqdmft.models.operator_model import OperatorModel
+from neqdmft.models.periodic_anderson import PeriodicAnderson
 
-MODELS: tuple[type[Model], ...] = (Hubbard, FalicovKimball)
+MODELS: tuple[type[Model], ...] = (
+    Hubbard,
+    FalicovKimball,
+    PeriodicAnderson,
+    KondoLattice,
+    Holstein,
+    HubbardHolstein,
+    Kanamori,
+    LocalModel,
+)
 
-__all__ = ["MODELS", "FalicovKimball", "Hubbard", "Model", "OperatorModel"]
+__all__ = [
+    "MODELS",
+    "FalicovKimball",
+    "Holstein",
+    "Hubbard",
+    "HubbardHolstein",
+    "Kanamori",
+    "KondoLattice",
+    "LocalModel",
+    "Model",
+    "OperatorModel",
+    "PeriodicAnderson",
+]

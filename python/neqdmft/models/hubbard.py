@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from neqdmft.inputs.parameters import ParameterLike
-from neqdmft.manybody.operators import Operator, fermion, number
+from neqdmft.manybody.operators import Operator
+from neqdmft.models import terms
 from neqdmft.models.operator_model import OperatorModel
 
 
@@ -31,19 +32,14 @@ class Hubbard(OperatorModel):
     U: ParameterLike
     zeeman: ParameterLike = 0.0
 
-    @property
-    def spin_symmetric(self) -> bool:
-        """Whether there is no magnetic field."""
-        return self.parameters()["zeeman"].is_zero
-
     def hamiltonian(self) -> Operator:
         """Return H_loc(t) without the term −μ N."""
-        p, up, down = self.parameters(), number(fermion("up")), number(fermion("down"))
-        return (up - 0.5) * (down - 0.5) * p["U"] - (up - down) * p["zeeman"]
+        p, c = self.parameters(), terms.orbital()
+        return terms.repulsion(*c) * p["U"] - terms.magnetization(*c) * p["zeeman"]
 
     def own_observables(self) -> dict[str, Operator]:
         """Return the double occupancy."""
-        return {"double_occupancy": number(fermion("up")) * number(fermion("down"))}
+        return {"double_occupancy": terms.double_occupancy(*terms.orbital())}
 
     def excitation_energy(self, sizes: Mapping[str, float]) -> float:
         """Return the position of the Hubbard bands."""

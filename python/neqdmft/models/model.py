@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from neqdmft import checks
+from neqdmft.arrays import RealArray
 from neqdmft.errors import InputError
 from neqdmft.inputs.parameters import Parameter, ParameterLike, as_parameter
 
@@ -62,14 +63,18 @@ class Model(ABC):
 
     @property
     def spin_symmetric(self) -> bool:
-        """Whether the Hamiltonian treats all blocks alike."""
-        return True
+        """Whether the Hamiltonian treats all blocks alike: by default, if it has no `zeeman`."""
+        zeeman = self.parameters().get("zeeman")
+        return zeeman is None or zeeman.is_zero
 
     def parameters(self) -> dict[str, Parameter]:
         """Return the parameters that may depend on time, `mu` among them."""
         values = {name: getattr(self, name) for name in self.time_dependent}
         values["mu"] = 0.0 if self.mu is None else self.mu
         return {name: as_parameter(name, value) for name, value in values.items()}
+
+    def review(self, series: Mapping[str, RealArray]) -> None:  # noqa: B027
+        """Warn if a run's observables show that the model is less accurate than it looks."""
 
     @abstractmethod
     def excitation_energy(self, sizes: Mapping[str, float]) -> float:

@@ -1,19 +1,27 @@
 """Models whose local Hamiltonian is an operator, so that any many-body solver can take them."""
 
 import re
+import warnings
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
-from neqdmft.errors import InputError
+import numpy as np
+
+from neqdmft.arrays import RealArray
+from neqdmft.errors import AccuracyWarning, InputError
 from neqdmft.manybody.operators import Operator, fermion, named_operators, number
+from neqdmft.manybody.space import HilbertSpace
+from neqdmft.manybody.tables import restored
 from neqdmft.models.model import SPINS, Model
 
+PROBABILITY = "probability"
+_TRUNCATION = 1e-5  # the probability of a boson's highest state that is worth a warning
 # What the loop measures itself.
 _TAKEN = re.compile(
     r"t|power|work|magnetization|(localized_)?density|(kinetic|interaction|total)_energy"
-    r"|current(_.)?|(particle|energy)_flow_\d+|probability\b.*"
+    r"|current(_.)?|(particle|energy)_flow_\d+"
 )
 
 
@@ -54,13 +62,26 @@ class OperatorModel(Model):
         """Return the N that μ multiplies, whose mean is the ``density``."""
         return number(*chain(*self.fermions().values(), self.localized_fermions()))
 
-    def spin_flip(self) -> dict[str, str]:
-        """Return the new name of each mode when the blocks are exchanged.
+    def space(self) -> HilbertSpace:
+        """Return the Hilbert space of the site, with the orbitals that hop first."""
+        fermions = chain(*self.fermions().values(), self.localized_fermions())
+        return HilbertSpace([*fermions, self.hamiltonian()])
 
-        If the model is `spin_symmetric`, this is a symmetry once all spins are turned over too:
+    def spin_flip(self) -> dict[str, str]:
+        """Return the new name of each mode that moves when two blocks are exchanged.
+
+        Localized fermions pair up if their names differ by "up" and "down". If the model is
+        `spin_symmetric`, this is a symmetry once all spins are turned over too:
         ``find_symmetry(blocks, model.spin_flip(), flip_spins=True)``.
         """
-        return {"up": "down", "down": "up"} if self.blocks == SPINS else {}
+        blocks = [_names(group) for group in self.fermions().values()]
+        if len(blocks) != 2:
+            return {}
+        localized = _names(self.localized_fermions())
+        partners = {a: a.replace(*SPINS) for a in localized if SPINS[1] not in a}
+        pairs = [(a, b) for a, b in partners.items() if b in localized and b != a]
+        pairs += zip(*blocks, strict=True)
+        return dict(pairs) | {b: a for a, b in pairs}
 
     def observables(self) -> dict[str, Operator]:
         """Return the operators to measure, by name: the model's own, and those of `measure`."""
@@ -70,17 +91,57 @@ class OperatorModel(Model):
         """Return the observables that come with the model."""
         return {}
 
-    def _check_measure(self) -> None:
-        if not (operators := named_operators("measure", self.measure)):
+    def derived_observables(self, means: Mapping[str, float]) -> dict[str, float]:
+        """Return further ones that are functions of the means of those, such as a variance."""
+        return {}
+
+    def probability_names(self) -> list[str]:
+        """Return the name of the observable that is the probability of each state of `space`."""
+        space = self.space()
+        return [f"{PROBABILITY}[{space.label(state)}]" for state in range(space.size)]
+
+    def review(self, series: Mapping[str, RealArray]) -> None:
+        """Warn if the highest state of a boson was populated."""
+        if not any(name.startswith(f"{PROBABILITY}[") for name in series):
             return
+        space = self.space()
+        probabilities = np.array([series[name] for name in self.probability_names()])
+        for mode in (mode for mode in space.modes if mode.kind == "boson"):
+            weight = probabilities[space.levels(mode) == mode.states - 1].sum(axis=0).max()
+            if weight > _TRUNCATION:
+                warnings.warn(
+                    f"the highest of the {mode.states} states of the boson {mode.name!r} reaches "
+                    f"the probability {weight:.1e}, and errors can be ten times that; raise "
+                    + ("phonon_states" if hasattr(self, "phonon_states") else "its `states`"),
+                    AccuracyWarning,
+                    stacklevel=4,
+                )
+
+    def _check_measure(self) -> None:
+        if self.measure is None:
+            return
+        given = self.measure
+        if isinstance(given, Mapping):
+            given = {name: restored(f"measure: {name}", value) for name, value in given.items()}
+        object.__setattr__(self, "measure", operators := named_operators("measure", given))
         modes = (self.hamiltonian() + self.electrons()).modes
-        own = self.own_observables()
+        own = dict.fromkeys(self.own_observables(), 0.0)
+        own |= self.derived_observables(own)
         for name, operator in operators.items():
             if not name.isidentifier() or _TAKEN.fullmatch(name) or name in own:
                 problem = "is taken" if name.isidentifier() else "must be letters, digits and _"
                 raise InputError(f"measure: the name {name!r:.100} {problem}")
-            for mode in set(operator.modes) - set(modes):
+            if foreign := [mode for mode in operator.modes if mode not in modes]:
                 raise InputError(
-                    f"measure: {name} has the mode {mode}, which is not among the model's: "
+                    f"measure: {name} has the mode {foreign[0]}, which is not among the model's: "
                     + ", ".join(map(str, modes))
                 )
+            if change := operator * self.electrons() - self.electrons() * operator:
+                raise InputError(
+                    f"measure: {name} changes the number of electrons, so its mean is zero: "
+                    f"[{name}, N] = {change!r:.200}"
+                )
+
+
+def _names(fermions: Sequence[Operator]) -> list[str]:
+    return [c.modes[0].name for c in fermions]

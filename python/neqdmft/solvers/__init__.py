@@ -1,14 +1,16 @@
 """Impurity solvers: from the hybridisation to Σ or G."""
 
+from neqdmft.solvers.exact import Exact
 from neqdmft.solvers.falicov_kimball import FalicovKimballSolver
 from neqdmft.solvers.solver import Solver, SolverRun
 from neqdmft.solvers.weak_coupling import IPT, SecondBorn, WeakCoupling
 
-SOLVERS: tuple[type[Solver], ...] = (IPT, SecondBorn, FalicovKimballSolver)
+SOLVERS: tuple[type[Solver], ...] = (IPT, SecondBorn, FalicovKimballSolver, Exact)
 
 __all__ = [
     "IPT",
     "SOLVERS",
+    "Exact",
     "FalicovKimballSolver",
     "SecondBorn",
     "Solver",

@@ -1,22 +1,34 @@
 """The site without its surroundings, as the many-body solvers see it."""
 
 from collections.abc import Sequence
-from itertools import chain, product
+from itertools import product
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from neqdmft import checks
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.errors import InputError
 from neqdmft.manybody import Blocks, HilbertSpace, Operator, number
+from neqdmft.manybody.blocks import SMALLER_SYSTEM
 from neqdmft.manybody.expansion import Expansion, Hamiltonian
 from neqdmft.models import OperatorModel
 from neqdmft.site import Site, rate_of
 
+if TYPE_CHECKING:
+    from scipy.sparse import coo_array
+
 
 def local_space(model: OperatorModel) -> HilbertSpace:
     """Return the Hilbert space of a site, with the orbitals that hop first."""
-    fermions = chain(*model.fermions().values(), model.localized_fermions())
-    return HilbertSpace([*fermions, model.hamiltonian()])
+    return model.space()
+
+
+class _Sum(NamedTuple):
+    """An observable as Σₖ weights[step, k] operators[terms][k]."""
+
+    terms: slice
+    weights: RealArray
 
 
 class Atom:
@@ -28,54 +40,53 @@ class Atom:
         The site's model and its Hilbert space.
     fermions
         The annihilators of the orbitals that hop, for each block.
+    operators
+        The constant operators from whose means all observables follow.
     """
 
     def __init__(self, site: Site) -> None:
         if not isinstance(site.model, OperatorModel):
             raise InputError(f"the model {type(site.model).__name__} has no operator Hamiltonian")
         self._site, self.model = site, site.model
-        self.fermions, self.space = self.model.fermions(), local_space(self.model)
-        self._hamiltonian = Hamiltonian(self.space, self.model.hamiltonian())
-        self._weights = self._on_contour(self._hamiltonian)
-        self._localized = self.space.matrix(number(*self.model.localized_fermions()))
+        self.fermions, self.space = self.model.fermions(), self.model.space()
+        size = self.space.size
+        checks.fits_in_memory(f"a site of {size} states", 64.0 * size**2, SMALLER_SYSTEM)
         self._hops = {
             name: [self.space.matrix(a.dag * b).tocoo() for a, b in product(orbitals, repeat=2)]
             for name, orbitals in self.fermions.items()
         }
-        self._terms = {
-            "interaction_energy": (self._hamiltonian, self._weights),
-            "power": (self._hamiltonian, rate_of(site.grid, self._weights)),
-        }
+        localized = number(*self.model.localized_fermions())
+        self._localized = self.space.matrix(localized)
+        self._probability_names = self.model.probability_names()
+
+        self.operators: list[Operator] = []
+        self._matrices: list[coo_array] = []
+        self._energy = self._include("H", Hamiltonian(self.space, self.model.hamiltonian()))
         observables = self.model.observables()
-        if self.model.localized_flavours:
-            observables["localized_density"] = number(*self.model.localized_fermions())
-        for name, operator in observables.items():
-            self._terms[name] = self._observable(name, operator)
-        self._matrices = {n: [m.tocoo() for m in e.matrices] for n, (e, _) in self._terms.items()}
-        self._states = [f"probability[{self.space.label(s)}]" for s in range(self.space.size)]
+        observables |= {"localized_density": localized} if localized else {}
+        self._sums = {
+            **{n: self._include(n, Expansion(self.space, o)) for n, o in observables.items()},
+            "interaction_energy": self._energy,
+            "power": self._energy._replace(weights=rate_of(site.grid, self._energy.weights)),
+        }
 
     def hamiltonian(self, step: int) -> ComplexArray:
         """Return H_loc − μN with the lattice's on-site terms, as a matrix on `space`.
 
         The blocks' `level` changes while the equilibrium is sought, so ask anew each time.
         """
-        total = -self._site.parameters["mu"][step] * self._localized.toarray()
-        for weight, m in zip(self._weights[step], self._matrices["power"], strict=True):
-            total[m.row, m.col] += weight * m.data
+        total: ComplexArray = -self._site.parameters["mu"][step] * self._localized.toarray()
+        terms = [*zip(self._energy.weights[step], self._matrices[self._energy.terms], strict=True)]
         for name, hops in self._hops.items():
-            for level, m in zip(self._site.blocks[name].level[step].ravel(), hops, strict=True):
-                total[m.row, m.col] += level * m.data
-        return total  # type: ignore[no-any-return]
+            terms += zip(self._site.blocks[name].level[step].ravel(), hops, strict=True)
+        for weight, m in terms:
+            total[m.row, m.col] += weight * m.data
+        return total
 
     def measure(self, step: int, rho: ComplexArray) -> dict[str, float]:
         """Return what `SolverRun.measure` must, from the density matrix on `space`."""
-        values = {
-            name: float((weights[step] @ [rho[m.col, m.row] @ m.data for m in matrices]).real)
-            for (name, (_, weights)), matrices in zip(
-                self._terms.items(), self._matrices.values(), strict=True
-            )
-        }
-        return values | dict(zip(self._states, rho.diagonal().real.tolist(), strict=True))
+        means = np.array([rho[m.col, m.row] @ m.data for m in self._matrices])
+        return self.measure_means(step, means, rho.diagonal().real)
 
     def measure_blocks(
         self, step: int, blocks: Blocks, rhos: Sequence[ComplexArray]
@@ -86,15 +97,22 @@ class Atom:
             rho[states[:, None], states] = part
         return self.measure(step, rho)
 
-    def _observable(self, name: str, operator: Operator) -> tuple[Expansion, RealArray]:
-        expansion = Expansion(self.space, operator)
-        weights = self._on_contour(expansion)
+    def measure_means(
+        self, step: int, means: ComplexArray, probabilities: RealArray
+    ) -> dict[str, float]:
+        """Return the same from the means of `operators` and the probabilities of the states."""
+        values = {n: float((s.weights[step] @ means[s.terms]).real) for n, s in self._sums.items()}
+        values |= self.model.derived_observables(values)
+        return values | dict(zip(self._probability_names, probabilities.tolist(), strict=True))
+
+    def _include(self, name: str, expansion: Expansion) -> _Sum:
+        weights = np.vstack([expansion.weights(self._site.grid.t), expansion.initial])
         if not expansion.is_hermitian(weights).all():
             raise InputError(
                 f"the observable {name} is not Hermitian; measure (O + O.dag) / 2 and "
                 "(O - O.dag) / 2j, which are its real and imaginary parts"
             )
-        return expansion, weights
-
-    def _on_contour(self, expansion: Expansion) -> RealArray:
-        return np.vstack([expansion.weights(self._site.grid.t), expansion.initial])
+        first = len(self.operators)
+        self.operators += expansion.operator.by_factors().values()
+        self._matrices += [matrix.tocoo() for matrix in expansion.matrices]
+        return _Sum(slice(first, len(self.operators)), weights)

@@ -4,9 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
+from neqdmft.baths import Bath
 from neqdmft.contour import ContourFunction
+from neqdmft.fields import BaseField
+from neqdmft.inputs.components import describe
 from neqdmft.lattices import Lattice
-from neqdmft.models import Model
+from neqdmft.models import Model, OperatorModel
 from neqdmft.site import Site
 
 
@@ -47,8 +50,9 @@ class Solver(ABC):
     ----------
     gives_self_energy
         Whether it returns Σ, from which the lattice finds G, or G itself.
-    models
-        The models that it solves.
+    models, lattices, takes_baths
+        What it can be combined with. Those that solve every `OperatorModel` also measure the
+        user's observables. For other conditions, extend `objection`.
     cost_exponent
         The power of its number with which the cost of a step grows.
     """
@@ -56,7 +60,25 @@ class Solver(ABC):
     kind: ClassVar[str]
     gives_self_energy: ClassVar[bool] = True
     models: ClassVar[tuple[type[Model], ...]] = (Model,)
+    lattices: ClassVar[tuple[type[Lattice], ...]] = (Lattice,)
+    takes_baths: ClassVar[bool] = True
     cost_exponent: ClassVar[int] = 2
+
+    @classmethod
+    def objection(
+        cls, model: Model, lattice: Lattice, field: BaseField | None, baths: Sequence[Bath]
+    ) -> str | None:
+        """Return why the solver cannot do this problem, as words that follow its name; or None."""
+        if not isinstance(model, cls.models):
+            return f"does not solve the model {describe(model)['kind']}"
+        if not isinstance(lattice, cls.lattices):
+            kinds = " or ".join(getattr(kind, "kind", kind.__name__) for kind in cls.lattices)
+            return f"does not work with this lattice (only with {kinds})"
+        if baths and not cls.takes_baths:
+            return "does not take baths"
+        if getattr(model, "measure", None) and not issubclass(OperatorModel, cls.models):
+            return "does not evaluate the operators in `measure`"
+        return None
 
     @property
     def conserving(self) -> bool:

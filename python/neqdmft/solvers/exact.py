@@ -1,0 +1,156 @@
+"""Exact diagonalisation of an impurity with a few bath levels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import ClassVar
+
+import numpy as np
+
+from neqdmft import checks
+from neqdmft.contour import EQUILIBRIUM, ContourGrid, Slice
+from neqdmft.errors import InputError
+from neqdmft.lattices import Impurity, Lattice
+from neqdmft.manybody import ExactDiagonalization, Operator, fermion, number
+from neqdmft.manybody.space import MAX_STATES, size_as_text
+from neqdmft.models import Model, OperatorModel
+from neqdmft.site import Site
+from neqdmft.solvers.atom import Atom
+from neqdmft.solvers.solver import Solver, SolverRun
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exact(Solver):
+    """Exact diagonalisation of the site together with the levels of an `Impurity`.
+
+    Parameters
+    ----------
+    max_states
+        The largest Hilbert space that it takes on. The cost grows as its cube.
+    """
+
+    kind: ClassVar[str] = "exact"
+    gives_self_energy: ClassVar[bool] = False
+    models: ClassVar[tuple[type[Model], ...]] = (OperatorModel,)
+    lattices: ClassVar[tuple[type[Lattice], ...]] = (Impurity,)
+    takes_baths: ClassVar[bool] = False
+    cost_exponent: ClassVar[int] = 1
+
+    max_states: int = 4096
+
+    def __post_init__(self) -> None:
+        checks.integer("max_states", self.max_states, low=1, high=MAX_STATES)
+
+    def start(self, site: Site, lattice: Lattice) -> SolverRun:
+        """Return the solver's state for one site."""
+        if not isinstance(lattice, Impurity) or not isinstance(site.model, OperatorModel):
+            raise InputError("the solver exact needs the impurity lattice and an operator model")
+        local, levels = site.model.space().size, len(lattice.bath()[0])
+        if (size := local * 2 ** (levels * len(site.blocks))) > self.max_states:
+            raise InputError(
+                f"the site's {local} states and {levels} bath level(s) make a Hilbert space of "
+                f"{size_as_text(size)} states, above max_states = {self.max_states}; use fewer, "
+                "raise max_states (the cost grows as its cube), or use another solver"
+            )
+        return _Run(site, lattice)
+
+
+class ClosedSystem:
+    """The exact solution of any small Hamiltonian, on a contour.
+
+    Parameters
+    ----------
+    hamiltonian
+        H(t), with the chemical potential.
+    fermions
+        The annihilators of each block of G.
+    observables
+        Operators by name.
+    equilibrium_only
+        Whether to leave out all times after t = 0.
+
+    Attributes
+    ----------
+    solution
+        The expectation values and probabilities.
+    """
+
+    def __init__(
+        self,
+        hamiltonian: Operator,
+        grid: ContourGrid,
+        fermions: Mapping[str, Sequence[Operator]],
+        observables: Mapping[str, Operator] | None = None,
+        *,
+        equilibrium_only: bool = False,
+    ) -> None:
+        self._grid = grid
+        edges = np.cumsum([0, *map(len, fermions.values())])
+        self._orbitals = dict(zip(fermions, map(slice, edges, edges[1:]), strict=True))
+        self.solution = ExactDiagonalization(
+            hamiltonian,
+            beta=grid.beta,
+            dt=grid.dt,
+            steps=0 if equilibrium_only else grid.steps,
+            tau=grid.tau,
+            fermions=[*chain(*fermions.values())],
+            observables=observables,
+        )
+
+    def green(self, block: str, step: int) -> Slice:
+        """Return a step of a block of G."""
+        exact, grid = self.solution, self._grid
+        own = (slice(None), self._orbitals[block], self._orbitals[block])
+        if step == EQUILIBRIUM:
+            return Slice.from_matsubara(grid, exact.matsubara[own])
+        last = grid.width(step) - 1
+        parts = exact.greater(step, last), exact.lesser(step, last), exact.left_mixing(step)
+        return Slice.from_components(grid, step, parts[0][own], parts[1][own], parts[2][own])
+
+
+class _Run(SolverRun):
+    def __init__(self, site: Site, lattice: Impurity) -> None:
+        self._site, self._atom = site, Atom(site)
+        self._without_mu = self._atom.model.hamiltonian() + _bath(self._atom, lattice)
+        self._solved_for: tuple[float, bool] | None = None
+
+    def update(self, step: int) -> None:
+        # While μ is being sought, each value needs the equilibrium alone.
+        seeking = step == EQUILIBRIUM and self._site.model.density is not None
+        wanted = float(self._site.parameters["mu"][EQUILIBRIUM]), seeking
+        if wanted != self._solved_for:
+            self._solve(*wanted)
+            self._solved_for = wanted
+        for name, block in self._site.distinct.items():
+            block.green[step] = self._system.green(name, step)
+
+    def measure(self, step: int) -> dict[str, float]:
+        now = max(step, 0)  # the state is continuous through a quench
+        return self._atom.measure_means(step, self._means[now], self._probabilities[now])
+
+    def _solve(self, mu: float, equilibrium_only: bool) -> None:
+        atom, model = self._atom, self._atom.model
+        chemical = model.parameters()["mu"] if model.density is None else mu
+        self._system = ClosedSystem(
+            self._without_mu - model.electrons() * chemical,
+            self._site.grid,
+            {name: atom.fermions[name] for name in self._site.distinct},
+            {str(index): operator for index, operator in enumerate(atom.operators)},
+            equilibrium_only=equilibrium_only,
+        )
+        solution = self._system.solution
+        self._means = np.transpose([*solution.observables.values()])
+        self._probabilities = np.transpose([*solution.probabilities(atom.space.modes).values()])
+
+
+def _bath(atom: Atom, lattice: Impurity) -> Operator:
+    """Return Σ ε_p b†_p b_p + v(t) Σ (V_ap c†_a b_p + h.c.), summed over the blocks."""
+    levels, couplings = lattice.bath()
+    unused = max((mode.name for mode in atom.space.modes), key=len) + " bath"
+    energy, hopping = Operator(), Operator()
+    for name, orbitals in atom.fermions.items():
+        for p, (level, column) in enumerate(zip(levels, couplings.T, strict=True)):
+            b = fermion(f"{unused} {name} {p}")
+            energy += level * number(b)
+            hopping += sum(v * c.dag * b for v, c in zip(column, orbitals, strict=True))
+    return energy + (hopping + hopping.dag) * lattice.scale
