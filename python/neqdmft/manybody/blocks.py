@@ -1,6 +1,7 @@
 """The blocks of basis states that a Hamiltonian conserves, and operators in block form."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -144,8 +145,9 @@ class Blocks:
 
 def _members(groups: IndexArray, count: int) -> list[IndexArray]:
     """Return the indices that belong to each group."""
-    ends = np.cumsum(np.bincount(groups, minlength=count))
-    return np.split(np.argsort(groups, kind="stable"), ends[:-1])
+    edges = [0, *np.cumsum(np.bincount(groups, minlength=count)).tolist()]
+    order = np.argsort(groups, kind="stable")
+    return [order[first:last] for first, last in pairwise(edges)]
 
 
 def _partition(size: int, kept: list["SparseMatrix"], maps: list["SparseMatrix"]) -> IndexArray:

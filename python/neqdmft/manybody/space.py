@@ -65,7 +65,8 @@ class HilbertSpace:
 
     def levels(self, mode: Mode, states: IndexArray | None = None) -> IndexArray:
         """Return a mode's level in the given states, by default in all."""
-        distinct([self.mode(mode.name), mode])
+        if mode not in self.strides:
+            distinct([self.mode(mode.name), mode])  # raises, with the reason
         states = np.arange(self.size) if states is None else states
         return states // self.strides[mode] % mode.states
 
@@ -97,14 +98,17 @@ class HilbertSpace:
         operator = require_operator("operator", operator)
         if not operator.is_constant:
             raise InputError(f"this operator must not depend on time: {operator!r:.200}")
-        total = csr_array((self.size, self.size), dtype=np.complex128)
-        scale = abs(total)
+        places, values = [np.zeros(0, np.intp)], [np.zeros(0, complex)]
         for (word, _), number in operator.terms.items():
-            values, rows, columns = self._elements(word)
-            term = csr_array((np.complex128(number) * values, (rows, columns)), shape=total.shape)
-            total, scale = total + term, scale + abs(term)
+            amplitudes, rows, columns = self._elements(word)
+            places.append(rows * self.size + columns)
+            values.append(number * amplitudes)
+        place, index = np.unique(np.concatenate(places), return_inverse=True)
+        total, terms = np.zeros(place.size, complex), np.concatenate(values)
+        np.add.at(total, index, terms)
         # What is left of terms that cancel would join blocks that are separate.
-        return csr_array(total.multiply(abs(total) - ROUNDING * scale > 0))
+        kept = abs(total) > ROUNDING * np.bincount(index, abs(terms))
+        return csr_array((total[kept], np.divmod(place[kept], self.size)), shape=(self.size,) * 2)
 
     def _elements(self, word: Word) -> tuple[RealArray, IndexArray, IndexArray]:
         """Apply a word to every state; return the values, rows and columns that survive."""
