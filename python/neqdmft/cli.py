@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from neqdmft.io.results import Summary
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+_SILENT_SECONDS = 1.0
 _SOFTWARE = "neqdmft"
 
 _overwrite = click.option("--overwrite", is_flag=True, help="Replace existing files.")
@@ -220,7 +221,8 @@ def _progress_lines() -> Callback:
         clock.append(perf_counter())
         step, problem = simulation.last_step, simulation.problem
         steps = problem.time.steps
-        if 20 <= step < steps and 10 * step // steps > 10 * (step - 1) // steps:
+        due = 20 <= step < steps and 10 * step // steps > 10 * (step - 1) // steps
+        if due and clock[-1] - clock[0] > _SILENT_SECONDS:
             left = remaining_seconds(np.diff(clock), steps, problem.solver.cost_exponent)
             done, to_go = map(tqdm.format_interval, (clock[-1] - clock[0], left))
             _note(f"t = {simulation.t:g} of {problem.time.t_max:g} in {done}, about {to_go} left")

@@ -92,8 +92,8 @@ def converge(
 ) -> Convergence:
     """Measure a run's numerical errors, and find the step for a wanted accuracy.
 
-    The run is repeated with tight tolerances and twice the imaginary-time cutoff at dt, dt/2 and
-    dt/4, and at larger steps if those may do. The lattice's mesh is not refined.
+    The run is repeated with tight tolerances and twice the imaginary-time cutoff at dt, dt/2 and,
+    unless those agree, dt/4; also at larger steps if they may do. The k mesh is not refined.
 
     Parameters
     ----------
@@ -138,6 +138,7 @@ class _Study:
             cutoff=float(f"{2 * max(given.cutoff or 0, preflight.cutoff(problem)):.2g}"),
         )
         self._noise: dict[str, float] = {}
+        self._warnings: Sequence[str] = ()
 
     def run(self, names: str | Sequence[str] | None) -> Convergence:
         given = self._given
@@ -148,15 +149,14 @@ class _Study:
         )
         plain = self._solve(given)
         chosen = report.chosen_names(names, plain)
-        if given.steps:
-            runs = [self._solve(self._scaled(x), warn=x == 1 / 4) for x in (1, 1 / 2, 1 / 4)]
-        else:
-            runs = [self._solve(self._tight, warn=True)] * 3
+        runs = self._refine(chosen)
+        for warning in self._warnings:
+            warnings.warn(f"in the finest run: {warning}", AccuracyWarning, stacklevel=3)
         curves = {
             name: ErrorCurve.of(self._dt, [r[name] for r in runs], given.order, self._noise[name])
             for name in chosen
         }
-        self._try_coarser(curves, runs[-1])
+        self._try_coarser(curves, runs[-1], 2 ** (len(runs) - 1))
         steps = {name: c.step_for(self._accuracy / _SAFETY) for name, c in curves.items()}
         tolerance_errors = {name: distance(plain[name], runs[0][name], 1) for name in chosen}
         time = self._advice(steps, max(tolerance_errors.values()))
@@ -164,24 +164,32 @@ class _Study:
             accuracy=self._accuracy,
             step_errors={name: curve.errors[self._dt] for name, curve in curves.items()},
             tolerance_errors=tolerance_errors,
-            orders={name: curve.order for name, curve in curves.items()},
+            orders={name: curve.observed_order() for name, curve in curves.items()},
             steps=steps if given.steps else dict.fromkeys(steps),
             time=None if None in steps.values() else time,
             notes=tuple(self._notes(curves, steps, time)),
         )
 
+    def _refine(self, names: Sequence[str]) -> list[Mapping[str, RealArray]]:
+        """Return the runs at dt, dt/2 and, unless those agree to within the noise, dt/4."""
+        if not self._given.steps:
+            return [self._solve(self._tight)] * 2
+        runs = [self._solve(self._scaled(1)), self._solve(self._scaled(1 / 2))]
+        if any(distance(runs[0][n], runs[1][n], 2) > self._noise[n] for n in names):
+            runs.append(self._solve(self._scaled(1 / 4)))
+        return runs
+
     def _scaled(self, factor: float) -> Transient:
         dt = factor * self._dt
         return replace(self._tight, dt=dt, t_max=self._given.steps // factor * dt)
 
-    def _solve(self, time: Transient, *, warn: bool = False) -> Mapping[str, RealArray]:
+    def _solve(self, time: Transient) -> Mapping[str, RealArray]:
         gc.collect()  # the last run's functions
         if self._progress:
             print(f"{time.steps} steps at tolerance {time.tolerance:g}", file=sys.stderr)
         with warnings.catch_warnings():
-            if not warn:
-                warnings.simplefilter("ignore", AccuracyWarning)
-            simulation = Simulation(**vars(self._problem) | {"time": time})
+            warnings.simplefilter("ignore", AccuracyWarning)
+            simulation = Simulation(**vars(replace(self._problem, time=time)))
             try:
                 result = simulation.run(progress=self._progress)
             except ConvergenceError as error:
@@ -190,9 +198,12 @@ class _Study:
         for name, values in result.observables.items():
             sampling = 5 * np.max(result.errors.get(name, 0.0))
             self._noise[name] = float(max(_NOISE * max(1, np.abs(values).max()), sampling))
+        self._warnings = result.statistics.warnings
         return result.observables
 
-    def _try_coarser(self, curves: dict[str, ErrorCurve], finest: Mapping[str, RealArray]) -> None:
+    def _try_coarser(
+        self, curves: dict[str, ErrorCurve], finest: Mapping[str, RealArray], stride: int
+    ) -> None:
         """Measure the errors of larger steps, for as long as those may be good enough."""
         for factor in _COARSER:
             time, worst = self._scaled(factor), max(max(c.errors.values()) for c in curves.values())
@@ -203,8 +214,8 @@ class _Study:
             except (ConvergenceError, InputError):
                 return
             for name, curve in curves.items():
-                error = distance(run[name], finest[name], 4 * factor) + curve.errors[self._dt / 4]
-                curve.errors[factor * self._dt] = error
+                error = distance(run[name], finest[name], stride * factor)
+                curve.errors[factor * self._dt] = error + curve.errors[self._dt / stride]
 
     def _advice(self, steps: Mapping[str, float | None], other_error: float) -> Transient | None:
         """Return the time domain for those observables that have a step."""
@@ -228,7 +239,7 @@ class _Study:
         stuck = [n for n, step in steps.items() if step is None and n not in noisy]
         remarks = {
             "Noise hides the order of {}.": [
-                n for n, c in curves.items() if c.order is None and given.steps
+                n for n, c in curves.items() if c.observed_order() is None and given.steps
             ],
             f"The order of {{}} is not the nominal {given.order}: dt is not yet in the asymptotic "
             "regime, or a parameter or field has a kink. These errors are rough.": [

@@ -1,10 +1,10 @@
 """What a run returns."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from neqdmft.analysis import Analysis
 from neqdmft.arrays import ComplexArray, RealArray
@@ -16,6 +16,9 @@ from neqdmft.dmft.statistics import Statistics
 from neqdmft.io.input_files import read_input_files
 from neqdmft.models.operator_model import PROBABILITY
 from neqdmft.site import Block
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,6 +115,28 @@ class Result(Analysis):
         from neqdmft.io.results import write_result
 
         write_result(path, self, overwrite=overwrite)
+
+    def plot(
+        self,
+        names: str | Sequence[str] | None = None,
+        *,
+        figure: "Figure | None" = None,
+        label: str | None = None,
+    ) -> "Figure":
+        """Draw the observables over time, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        names
+            The observables to draw; by default all.
+        figure
+            An empty figure, or one that this method returned, to compare several results.
+        label
+            This result's name in the legend.
+        """
+        from neqdmft.plot.observables import plot_observables
+
+        return plot_observables(self, names, figure=figure, label=label)
 
     def __repr__(self) -> str:
         names = dict.fromkeys(name.partition("[")[0] for name in self.observables)

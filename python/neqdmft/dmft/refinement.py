@@ -44,7 +44,10 @@ class ErrorCurve:
 
     @classmethod
     def of(cls, dt: float, runs: Sequence[RealArray], nominal: int, noise: float) -> "ErrorCurve":
-        """Return the curve from runs at dt, dt/2 and dt/4."""
+        """Return the curve from runs at dt, dt/2 and dt/4; two suffice if they agree."""
+        if len(runs) == 2:
+            error = distance(runs[0], runs[1], 2)
+            return cls({dt: error, dt / 2: error}, None, True, nominal, noise)
         first, second = (distance(coarse, fine, 2) for coarse, fine in pairwise(runs))
         order = math.log2(max(first, noise) / second) if second > noise else None
         asymptotic = order is None or abs(order - nominal) <= _ORDER_SLACK
@@ -54,6 +57,13 @@ class ErrorCurve:
         errors = {dt: distance(runs[0], runs[2], 4), dt / 2: second, dt / 4: 0.0}
         errors = {step: error + finest for step, error in errors.items()}
         return cls(errors, order, asymptotic, trusted if falls else None, noise)
+
+    def observed_order(self) -> float | None:
+        """Return `order`, or else that of the finest two steps whose errors are above the noise."""
+        seen = [error for _, error in sorted(self.errors.items()) if error > self.noise]
+        if self.order is None and len(seen) > 1:
+            return math.log2(seen[1] / seen[0])
+        return self.order
 
     def step_for(self, error: float) -> float | None:
         """Return the largest step that keeps within an error; None if none is known to."""

@@ -32,6 +32,7 @@ Shape = tuple[int | None, ...]
 _BUILT_IN_FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
 _NOT_IN_A_NAME = re.compile(r"[%/\x00]|^[t.]\Z")
 _CHECKED_ABOVE = 1e7  # bytes
+_FITS_IN_HEADER = 60_000
 
 
 @contextmanager
@@ -121,6 +122,13 @@ def new_dataset(
 ) -> h5py.Dataset:
     """Return a new dataset, in even chunks of rows that each have a checksum."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
+    if not shape and size <= _FITS_IN_HEADER:  # which has a checksum of its own
+        compact = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        compact.set_layout(h5py.h5d.COMPACT)
+        compact.set_obj_track_times(False)
+        kind, space = h5py.h5t.py_create(np.dtype(dtype)), h5py.h5s.create(h5py.h5s.SCALAR)
+        parent[name] = h5py.Dataset(h5py.h5d.create(parent.id, None, kind, space, dcpl=compact))
+        return parent[name]
     if not shape or size == 0:
         return parent.create_dataset(name, shape, dtype)
     chunks = (math.ceil(shape[0] / math.ceil(size / CHUNK_BYTES)), *shape[1:])

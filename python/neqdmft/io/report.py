@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from neqdmft.result import Result
 
 _LONGEST_VALUE = 60
+_MOST_INDEXED = 8  # of names like probability[...], which can run into thousands
 _NUMERICAL_KEYS = {"order", "tolerance", "max_iterations", "cutoff", "imaginary_tolerance", "t_max"}
 
 
@@ -45,6 +46,8 @@ def in_one_line(tables: Mapping[str, Any]) -> str:
     for noun, value in tables.items():
         if noun == "time" and isinstance(value, Mapping):
             value = {k: v for k, v in value.items() if k not in _NUMERICAL_KEYS | {"kind"}}
+        elif isinstance(value, Mapping):
+            value = {k: v for k, v in value.items() if v not in (0, []) or k == "U"}
         if value != {"kind": "single_site"}:
             parts.append(textwrap.shorten(_text(value), 2 * _LONGEST_VALUE, placeholder=" …"))
     return "; ".join(parts)
@@ -54,7 +57,11 @@ def outcome(result: "Result | Summary") -> str:
     """Return the first and last values of the observables, and how the run went."""
     statistics, ends = result.statistics, [0, -1][: len(result.t)]
     rows = [["", "equilibrium", *(f"t = {result.t[end]:g}" for end in ends)]]
+    indexed = [name for name in result.observables if "[" in name]
+    left_out = set(indexed[_MOST_INDEXED:])
     for name, values in result.observables.items():
+        if name in left_out:
+            continue
         errors = result.errors.get(name)
         cells = [
             _number(values[end]) + ("" if errors is None else f" ± {errors[end]:.1e}")
@@ -62,6 +69,8 @@ def outcome(result: "Result | Summary") -> str:
         ]
         before = _number(result.equilibrium[name]) if name in result.equilibrium else ""
         rows.append([name, before, *cells])
+    if left_out:
+        rows.append([f"and {len(left_out)} more", *[""] * (len(ends) + 1)])
     lines = [table(rows), "", f"mu         {round(result.mu, 12) + 0.0:.8g}"]
     iterations = f"iterations {statistics.equilibrium_iterations} in equilibrium"
     if steps := len(result.t) - 1:

@@ -55,7 +55,7 @@ class Interrupts:
 def save_somewhere(
     save: Callable[[Path, bool], None], path: Path, *, overwrite: bool
 ) -> Path | None:
-    """Save at `path`, or else under a free name in one of a few folders; return where, if at all."""
+    """Save at `path`, or else under a free name in one of a few folders; return where."""
     for attempt, candidate in enumerate(_candidates(path)):
         try:
             save(candidate, overwrite and attempt == 0)
@@ -82,8 +82,8 @@ def picture_of(path: Path) -> Path:
 def _candidates(path: Path) -> Iterator[Path]:
     yield path
     folders = [path.parent]
-    for folder in (Path.cwd, Path.home, tempfile.gettempdir):
+    for find in (Path.cwd, Path.home, tempfile.gettempdir):
         with suppress(OSError, RuntimeError):
-            folders.append(Path(folder()))
+            folders.append(Path(find()))
     for folder in dict.fromkeys(map(os.path.abspath, folders)):
         yield free_name(Path(folder, path.name))

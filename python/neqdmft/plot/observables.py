@@ -29,8 +29,9 @@ _SYMBOLS = {
     "work": r"$W$",
 }
 _CONSERVED = {"density": "density", "total_energy": "energy"}
-_COMPONENT = re.compile(r"_([xyz]|\d+)$")
+_COMPONENT = re.compile(r"(_[xyz]|_\d+|\[.*\])$")
 _DASHES = ("-", "--", ":", "-.")
+_MOST_LISTED = 6  # the largest curves of a panel are named in its legend
 _NOISE = 1e-8
 _FLAT_SPAN = 0.1  # the least height of a flat curve's panel, relative to its scale
 
@@ -74,20 +75,22 @@ def _draw_curves(
 ) -> None:
     family, t = str(panel.get_label()), result.t
     earlier = sum(line.get_gid() == names[0] for line in panel.lines)
-    if names == ["current", "current_x"] and np.array_equal(*map(result.observables.get, names)):
-        names = names[:1]
+    if names == ["current", "current_x"]:  # mostly one and the same curve
+        same = np.array_equal(result.observables["current"], result.observables["current_x"])
+        names = names[:1] if same else names
+    listed = sorted(names, key=lambda name: -np.abs(result.observables[name]).max())[:_MOST_LISTED]
     for index, name in enumerate(names):
         values = result.observables[name]
         color = COLORS[(earlier if label or earlier else index) % len(COLORS)]
         words = [label, name if len(names) > 1 or name != family else None]
-        legend = literal(", ".join(word for word in words if word))
-        dashes = _DASHES[index % len(_DASHES)]
+        legend = literal(", ".join(w for w in words if w)) if name in listed else ""
+        dashes = _DASHES[(index if len(names) <= len(COLORS) else index // len(COLORS)) % 4]
         panel.plot(t, values, color=color, linestyle=dashes, linewidth=1.7, label=legend, gid=name)
         if (error := result.errors.get(name)) is not None:
             panel.fill_between(t, values - error, values + error, color=color, alpha=0.25, lw=0)
         before = result.equilibrium.get(name, values[0])
         if family != "power" and abs(before - values[0]) > 1e3 * _NOISE:
-            hint = "" if label or earlier else "before the quench"
+            hint = "" if label or earlier or index else "before the quench"
             panel.plot(0, before, "o", color=color, fillstyle="none", clip_on=False, label=hint)
     if names == ["total_energy"] and "work" in result.observables and not (label or earlier):
         balance = result.observables["total_energy"] - result.observables["work"]
@@ -103,7 +106,7 @@ def _draw_curves(
         low, high = middle - span / 2, middle + span / 2
     panel.set_ylim(low, high)
     if panel.get_legend_handles_labels()[0]:
-        panel.legend(frameon=False, fontsize=9)
+        panel.legend(fontsize=9, edgecolor="none", framealpha=0.7)
 
 
 def _least_span(result: "Result | Summary", name: str) -> float:
