@@ -179,3 +179,8 @@ def test_sigma_is_refused_with_a_wide_band():
     block = replace(hubbard_atom(0).state.sites[0]["up"], damping=0.1)
     with pytest.raises(nq.InputError, match="wide-band bath"):
         recovery.self_energy(block)
+
+
+def test_sigma_from_too_few_steps_gives_a_warning():
+    with pytest.warns(nq.AccuracyWarning, match="Σ comes from derivatives of G"):
+        assert hubbard_atom(0.1, 0.05).self_energy

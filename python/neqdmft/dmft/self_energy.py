@@ -6,9 +6,11 @@ Let K = Σ + Δ, and h(t) the sum of the level and the mean field. The equations
 
 K ∗ G does not jump at t = t′, which fixes h. The second operator, applied to the first equation,
 gives a Volterra equation of the second kind, [1 + F] ∗ K = F (−i∂_t′ − h). G^> and G^< are smooth
-across t = t′, so differences take all these derivatives at the grid's order.
+across t = t′, so differences take all these derivatives at the grid's order. The error that a
+solver leaves in G is not smooth, so differentiating it twice costs Σ two orders.
 """
 
+import warnings
 from functools import lru_cache
 
 import numpy as np
@@ -25,8 +27,11 @@ from neqdmft.contour import (
 )
 from neqdmft.contour.calculus import derivative
 from neqdmft.contour.function import dagger
-from neqdmft.errors import InputError
+from neqdmft.errors import AccuracyWarning, InputError
 from neqdmft.site import Block
+
+_LARGEST_ERROR = 1e-2  # relative to Σ + Δ
+_NEGLIGIBLE = 1e-4
 
 
 def mean_field(block: Block) -> ComplexArray:
@@ -43,17 +48,34 @@ def self_energy(block: Block) -> ContourFunction:
     green, grid, h = block.green, block.green.grid, _one_body_term(block)
     f = ContourFunction(grid, green.orbitals, hermitian=False)
     sigma = ContourFunction(grid, green.orbitals)
-    for step in grid.all_steps() if grid.steps else [EQUILIBRIUM]:
-        f[step], f.conjugate[step], sigma[step] = _equation(green, h, step)
-    # Each step of the source gives way to that of the solution.
-    volterra = Volterra(f)
-    sources = {step: sigma[step] for step in range(grid.start + 1)}
-    for step in grid.all_steps() if grid.steps else [EQUILIBRIUM]:
-        source = sources.get(step) or sigma[step]
+    steps = [*grid.all_steps()] if grid.steps else [EQUILIBRIUM]
+    for step in steps:
+        f[step], f.conjugate[step], sigma[step] = _equation(green, h, step, grid.order)
+    # The solution overwrites the source, whose first steps share their storage.
+    volterra, first = Volterra(f), {step: sigma[step] for step in range(grid.start + 1)}
+    for step in steps:
+        source = first[step] if step in first else sigma[step]
         sigma[step] = volterra.step(source) - block.hybridization[step]
-    if not grid.steps:
+    if grid.steps:
+        _review(green, h)
+    else:
         sigma.extrapolate(0)
     return sigma
+
+
+def _review(green: ContourFunction, h: ComplexArray) -> None:
+    """Warn if a lower order changes the first or last step, where differences are one-sided."""
+    grid = green.grid
+    orders, ends = (grid.order, min(grid.order, grid.steps) - 1), (0, grid.steps)
+    ours, lower = (np.vstack([_equation(green, h, n, p)[2].data for n in ends]) for p in orders)
+    error, scale = np.abs(ours - lower).max(), max(np.abs(ours).max(), np.abs(h).max() ** 2)
+    if error > _LARGEST_ERROR * max(scale, _NEGLIGIBLE):
+        warnings.warn(
+            f"Σ comes from derivatives of G, and is off by about {error:.0e} near t = 0 or t_max; "
+            "lower dt, and take at least as many steps as the order",
+            AccuracyWarning,
+            stacklevel=2,
+        )
 
 
 def _one_body_term(block: Block) -> ComplexArray:
@@ -67,18 +89,20 @@ def _one_body_term(block: Block) -> ComplexArray:
     slopes = np.tensordot(grid.imaginary.ends @ _tau_derivative(grid.imaginary), green.matsubara, 1)
     h = np.repeat(slopes.sum(axis=0)[None], grid.steps + 2, axis=0)
     for step in range(grid.steps + 1 if grid.steps else 0):
-        rows, weights = _stencil(grid, step)
+        rows, weights = _stencil(grid, step, grid.order)
         h[step] = np.tensordot(weights, green.lesser[rows, step] - green.greater[rows, step], 1)
     return (h + dagger(h)) / 2  # type: ignore[no-any-return]
 
 
-def _equation(green: ContourFunction, h: ComplexArray, step: int) -> tuple[Slice, Slice, Slice]:
+def _equation(
+    green: ContourFunction, h: ComplexArray, step: int, order: int
+) -> tuple[Slice, Slice, Slice]:
     """Return a step of F, of F† and of the source."""
     grid, width = green.grid, green.grid.width(step)
     d_tau = _tau_derivative(grid.imaginary)
 
     def right_real(x: ComplexArray) -> ComplexArray:
-        return np.asarray(-1j * derivative(x, grid.dt, grid.order) - x @ h[: len(x)])[:width]
+        return np.asarray(-1j * derivative(x, grid.dt, order) - x @ h[: len(x)])[:width]
 
     def right_imaginary(x: ComplexArray) -> ComplexArray:
         return np.asarray(np.tensordot(d_tau, x, 1) - x @ h[EQUILIBRIUM])
@@ -87,8 +111,8 @@ def _equation(green: ContourFunction, h: ComplexArray, step: int) -> tuple[Slice
         g = [green[step].data]
         f = [np.tensordot(d_tau, g[0], 1) - h[step] @ g[0]]
     else:
-        rows, weights = _stencil(grid, step)
-        columns = slice(width + grid.order)
+        rows, weights = _stencil(grid, step, order)
+        columns = slice(width + order)
         parts = green.greater[rows, columns], green.lesser[rows, columns], green.left_mixing[rows]
         g = [part[step - rows.start] for part in parts]
         f = [1j * np.tensordot(weights, x, 1) - h[step] @ y for x, y in zip(parts, g, strict=True)]
@@ -101,11 +125,11 @@ def _equation(green: ContourFunction, h: ComplexArray, step: int) -> tuple[Slice
     return Slice(grid, step, from_left, green.sign, None), from_right(g), from_right(f)
 
 
-def _stencil(grid: ContourGrid, step: int) -> tuple[slice, RealArray]:
+def _stencil(grid: ContourGrid, step: int, order: int) -> tuple[slice, RealArray]:
     """Return the steps, and their weights, in the time derivative at a step."""
-    points = min(grid.order, grid.steps) + 1
+    points = min(order, grid.steps) + 1
     first = min(max(step - points // 2, 0), grid.steps + 1 - points)
-    weights = derivative(np.eye(points), grid.dt, grid.order)[step - first]
+    weights = derivative(np.eye(points), grid.dt, order)[step - first]
     return slice(first, first + points), weights
 
 

@@ -58,7 +58,7 @@ class PhononModel(OperatorModel):
 
     def excitation_energy(self, sizes: Mapping[str, float]) -> float:
         """Return the energy of one phonon above the peak of a bipolaron's spectrum."""
-        return sizes["omega"] + 2 * sizes["g"] ** 2 / sizes["omega"] + sizes["zeeman"]
+        return sizes["omega"] + 2 * sizes["g"] / sizes["omega"] * sizes["g"] + sizes["zeeman"]
 
     def _phonon(self) -> Operator:
         return boson("b", states=self.phonon_states)

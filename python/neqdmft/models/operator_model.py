@@ -111,7 +111,7 @@ class OperatorModel(Model):
             if weight > _TRUNCATION:
                 warnings.warn(
                     f"the highest of the {mode.states} states of the boson {mode.name!r} reaches "
-                    f"the probability {weight:.1e}, and errors can be ten times that; raise "
+                    f"the probability {weight:.1e}, and errors can be 100 times that; raise "
                     + ("phonon_states" if hasattr(self, "phonon_states") else "its `states`"),
                     AccuracyWarning,
                     stacklevel=4,
