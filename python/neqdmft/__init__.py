@@ -2,6 +2,7 @@
 
 from neqdmft import contour
 from neqdmft.analysis import Labelled
+from neqdmft.baths import FermionBath, PhononBath
 from neqdmft.convergence import converge
 from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import Neel, SingleSite
@@ -59,6 +60,7 @@ __all__ = [
     "Exact",
     "FalicovKimball",
     "FalicovKimballSolver",
+    "FermionBath",
     "Field",
     "GaussianPulse",
     "Holstein",
@@ -75,6 +77,7 @@ __all__ = [
     "NeqdmftError",
     "Operator",
     "PeriodicAnderson",
+    "PhononBath",
     "ProbeResponse",
     "Quench",
     "Result",

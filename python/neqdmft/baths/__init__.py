@@ -1,7 +1,9 @@
 """Baths that take up energy from every site."""
 
 from neqdmft.baths.bath import Bath, BathRun
+from neqdmft.baths.fermion import FermionBath
+from neqdmft.baths.phonon import PhononBath
 
-BATHS: tuple[type[Bath], ...] = ()
+BATHS: tuple[type[Bath], ...] = (FermionBath, PhononBath)
 
-__all__ = ["BATHS", "Bath", "BathRun"]
+__all__ = ["BATHS", "Bath", "BathRun", "FermionBath", "PhononBath"]

@@ -1,6 +1,23 @@
-"""The protocol of baths."""
+"""The protocol of baths.
+
+A block's `bath` is the sum of its baths' `BathRun.self_energy`, and is part of its `hybridization`.
+Its `damping` is the sum of theirs. A wide band adds nothing on the imaginary branch. With
+u = t − t′ it stands for
+
+    Δ^≷(u) = ∓iγ δ(u) − γ exp(−iμu) / (β sinh(πu/β)),    the last as a principal value.
+
+The δ function is in no slice. It is the `damping`: Δ^R = −iγ δ(u) and Δ^A = +iγ δ(u), so half of
+δ(u) counts in an integral that ends at u = 0. The slices hold the last term alone, the same in
+`greater` and `lesser`, times the unit matrix. It is zero at u = 0, and its factor 1/u has
+corrections of order 1/dt, odd under t ↔ t′, within 12 steps of the diagonal and among the first 16
+times (see `principal_value`). So the grid's plain weights give the principal value of an integral
+across u = 0. In a long integral that ends there they give the finite part, with the divergence cut
+off at a fixed multiple of dt. The slices are not smooth: do not interpolate or differentiate them.
+G has a kink and a term u log u at u = 0.
+"""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar
 
 from neqdmft.contour import Slice
@@ -14,9 +31,12 @@ class BathRun(ABC):
     ----------
     damping
         The γ of a term −iγ δ(t − t′) in its retarded self-energy.
+    companions
+        All baths of the block, this one among them. The loop sets it.
     """
 
     damping: float = 0.0
+    companions: Sequence["BathRun"] = ()
 
     @abstractmethod
     def self_energy(self, step: int) -> Slice:
@@ -24,7 +44,12 @@ class BathRun(ABC):
 
     @abstractmethod
     def measure(self, step: int) -> dict[str, float]:
-        """Return the flows into the bath at a converged step, ``energy_flow`` among them."""
+        """Return the block's observables at a converged step; steps come in order.
+
+        ``energy_flow`` and ``particle_flow`` are this bath's shares of the rates at which
+        ``total_energy`` and ``density`` are lost. Without the first, the energy balance is not
+        checked; without the second, the bath takes no electrons.
+        """
 
 
 class Bath(ABC):
@@ -46,3 +71,7 @@ class Bath(ABC):
     @abstractmethod
     def attach(self, block: Block) -> BathRun:
         """Return the bath's state for one block."""
+
+    def step_error(self, dt: float, beta: float, energy: float) -> float:
+        """Return about the error beyond the grid's own, for a system of this β and energy scale."""
+        return 0.0

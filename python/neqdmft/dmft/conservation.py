@@ -22,14 +22,10 @@ def drifts(
     if not problem.lattice.closed:
         return {}
 
-    def lost(flow: str) -> RealArray | float:
-        names = [f"{flow}_{index}" for index in range(len(problem.baths))]
-        return sum(integral(series[n], grid.dt, grid.order) for n in names if n in series)
-
-    conserved = {
-        "density": series["density"] + lost("particle_flow"),
-        "energy": series["total_energy"] - series.get("work", 0) + lost("energy_flow"),
-    }
+    lost = _lost(problem, series, grid)
+    conserved = {"density": series["density"] + sum(lost["density"])}
+    if len(lost["energy"]) == len(problem.baths):
+        conserved["energy"] = series["total_energy"] - series.get("work", 0) + sum(lost["energy"])
     return {name: float(np.abs(x - x[0]).max()) for name, x in conserved.items()}
 
 
@@ -37,6 +33,9 @@ def warn_of_drift(problem: Problem, series: Mapping[str, RealArray], grid: Conto
     """Warn if the drift shows a coarse step, or that a non-conserving solver has failed."""
     energy = max(np.abs(series[name]).max() for name in ("kinetic_energy", "interaction_energy"))
     scales = {"density": 1.0, "energy": max(energy, problem.initial_spectrum().spread / 10, 1e-8)}
+    # In a steady flow the error grows with all that has passed through.
+    for name, parts in _lost(problem, series, grid).items():
+        scales[name] = max([scales[name], *(np.abs(part).max() for part in parts)])
     conserving = problem.solver.conserving
     for name, drift in drifts(problem, series, grid).items():
         if drift > (_NUMERICAL_DRIFT if conserving else _BREAKDOWN) * scales[name]:
@@ -47,3 +46,15 @@ def warn_of_drift(problem: Problem, series: Mapping[str, RealArray], grid: Conto
             )
             message = f"the {name} drifts by {drift:.1e}; {remedy}"
             warnings.warn(message, AccuracyWarning, stacklevel=4)
+
+
+def _lost(
+    problem: Problem, series: Mapping[str, RealArray], grid: ContourGrid
+) -> dict[str, list[RealArray]]:
+    """Return the density and the energy taken since t = 0, by each bath that reports them."""
+
+    def taken(flow: str) -> list[RealArray]:
+        names = [f"{flow}_{index}" for index in range(len(problem.baths))]
+        return [integral(series[n], grid.dt, grid.order) for n in names if n in series]
+
+    return {"density": taken("particle_flow"), "energy": taken("energy_flow")}

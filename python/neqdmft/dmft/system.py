@@ -37,6 +37,8 @@ class System:
         self._baths = {block: [bath.attach(block) for bath in problem.baths] for block in blocks}
         for block, baths in self._baths.items():
             block.damping = sum(bath.damping for bath in baths)
+            for bath in baths:
+                bath.companions = baths
         self.environments = self._couple()
         self._distinct_environments = list(dict.fromkeys(self.environments.values()))
         self.set_initial_state()

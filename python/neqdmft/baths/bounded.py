@@ -1,0 +1,43 @@
+"""The flows into a bath of bounded spectrum: a finite band, or phonons."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from neqdmft.baths.flows import MeteredRun
+from neqdmft.baths.wide_band import wide_bands
+from neqdmft.contour import Slice
+from neqdmft.contour.calculus import derivative
+from neqdmft.site import Block
+
+_ROUGH_ORDER = 3  # a wide band's errors are not smooth, and long differences would magnify them
+
+
+class BoundedRun(MeteredRun):
+    """A bath whose own energy and coupling energy are finite, so that G alone gives its flows."""
+
+    def __init__(self, block: Block, mu: float, *, fermions: bool) -> None:
+        super().__init__(block, mu)
+        self._fermions = fermions
+        self._products: list[complex] = []
+
+    @abstractmethod
+    def _energy_weighted(self, step: int) -> Slice:
+        """Return the self-energy with each of the bath's levels weighted by its energy."""
+
+    def _rates(self, step: int) -> tuple[float | None, float]:
+        missing = range(len(self._products), self._grid.width(step))
+        self._products += [self._with_green(self.self_energy(n)) for n in missing]
+        particles = -self._products[step].real if self._fermions else None
+        wide = wide_bands(self)
+        if wide and self._block.self_energy is not None:
+            return particles, wide[0].energy_flow_of_companion(self.self_energy(step))
+        order = min(self._grid.order, _ROUGH_ORDER) if wide else self._grid.order
+        first = max(step - order, 0)
+        coupling = derivative(np.imag(self._products[first:]), self._grid.dt, order)[step - first]
+        return particles, float(coupling) - self._with_green(self._energy_weighted(step)).real
+
+    def _with_green(self, sigma: Slice) -> complex:
+        # The coupling to fermions is a term and its adjoint; that to phonons is one term.
+        product = self._block.green[sigma.step].convolve_at_equal_times(sigma)
+        return (2 if self._fermions else 1) * complex(np.trace(product))

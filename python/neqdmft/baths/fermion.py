@@ -1,0 +1,100 @@
+"""The free-fermion bath (review II.A.2)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from neqdmft import checks
+from neqdmft.arrays import RealArray
+from neqdmft.baths.bath import BathRun
+from neqdmft.baths.bounded import BoundedRun
+from neqdmft.baths.flows import on_each_orbital
+from neqdmft.baths.thermal import ThermalBath
+from neqdmft.baths.wide_band import WideBandRun
+from neqdmft.contour import Slice
+from neqdmft.contour.free import Stationary, resolving_poles
+from neqdmft.errors import InputError
+from neqdmft.site import Block
+
+
+@dataclass(frozen=True, kw_only=True)
+class FermionBath(ThermalBath):
+    """A reservoir of free electrons for every orbital and spin, with Im Σ^R(ω) = −Γ(ω).
+
+    Γ(ω) is `gamma` for a wide band, or else `gamma` × density(ω). Energies are measured from the
+    system's chemical potential.
+
+    Parameters
+    ----------
+    gamma
+        The damping. A level that is coupled to a wide band relaxes its density at the rate 2γ.
+    mu
+        The chemical potential. It fills the band and does not shift it.
+    beta
+        The inverse temperature; by default that of the initial state.
+    in_initial_state
+        Whether the initial equilibrium includes the bath, or it is coupled at t = 0. By default
+        it does if it can: for a finite band with mu = 0 and the initial temperature.
+    density, band, energies, file, column
+        The shape of a finite band, as for `DensityOfStates`. It is not normalised.
+    """
+
+    kind: ClassVar[str] = "fermion"
+    conserves_density: ClassVar[bool] = False
+
+    gamma: float
+    mu: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.real("gamma", self.gamma, low=0)
+        checks.real("mu", self.mu)
+        if self.in_initial_state and self.spectral_density is None:
+            raise InputError(
+                "a wide band is always coupled at t = 0; for in_initial_state give a finite one, "
+                'such as density = "1" and band = [-10, 10]'
+            )
+        if self.in_initial_state and self.mu != 0:
+            raise InputError("only a bath with mu = 0 can be part of the initial state")
+
+    def excitation_energy(self) -> float:
+        """Return the furthest edge of the band, or for a wide band its μ, plus the broadening."""
+        if self.spectral_density is None:
+            return abs(self.mu) + self.gamma
+        levels, weights = self.spectral_density.quadrature(32)
+        return float(np.abs(levels).max() + np.sqrt(self.gamma / np.pi * weights.sum()))
+
+    def step_error(self, dt: float, beta: float, energy: float) -> float:
+        """Return the error of third order that a wide band causes in the observables."""
+        if self.spectral_density is not None:
+            return 0.0
+        fastest = max(energy + self.excitation_energy(), np.pi / (self.beta or beta))
+        return self.gamma * dt * min(fastest * dt, 1e3) ** 2
+
+    def attach(self, block: Block) -> BathRun:
+        """Return the bath's state for one block."""
+        grid = block.green.grid
+        beta = self.beta or grid.beta
+        if self.spectral_density is None:
+            return WideBandRun(block, self.gamma, beta, self.mu)
+        levels, weights = resolving_poles(self.spectral_density, grid.t[-1], beta)
+        state = self._own_state(grid.beta, self.mu)
+        return _FiniteBandRun(block, levels, self.gamma / np.pi * weights, state)
+
+
+class _FiniteBandRun(BoundedRun):
+    def __init__(
+        self, block: Block, levels: RealArray, weights: RealArray, state: tuple[float, float] | None
+    ) -> None:
+        super().__init__(block, state[1] if state else 0.0, fermions=True)
+        self._sigma, self._weighted = (
+            Stationary.from_poles(self._grid, levels, w, own_state=state)
+            for w in (weights, levels * weights)
+        )
+
+    def self_energy(self, step: int) -> Slice:
+        return on_each_orbital(self._sigma[step], self._block.green.orbitals)
+
+    def _energy_weighted(self, step: int) -> Slice:
+        return on_each_orbital(self._weighted[step], self._block.green.orbitals)

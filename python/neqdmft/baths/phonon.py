@@ -1,0 +1,118 @@
+"""The phonon bath (review II.B.3, with the errata): Σ(t, t′) = i g² G(t, t′) D(t, t′)."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from neqdmft import checks
+from neqdmft.arrays import RealArray
+from neqdmft.baths.bath import BathRun
+from neqdmft.baths.bounded import BoundedRun
+from neqdmft.baths.thermal import ThermalBath
+from neqdmft.contour import Slice
+from neqdmft.contour.free import Stationary, resolving_poles
+from neqdmft.errors import InputError
+from neqdmft.inputs.discretization import Band
+from neqdmft.inputs.spectral_density import SpectralDensity
+from neqdmft.site import Block
+
+
+@dataclass(frozen=True, kw_only=True)
+class PhononBath(ThermalBath):
+    """Oscillators on every site, coupled by g (b + b†)(n − ⟨n⟩), that stay at their temperature.
+
+    n is the site's whole density. Give `omega`, or a density of modes.
+
+    Parameters
+    ----------
+    g
+        The coupling, which must be weak: Σ is of first order in g².
+    omega
+        The frequency of a single mode.
+    beta
+        The inverse temperature; by default that of the initial state.
+    in_initial_state
+        Whether the initial equilibrium includes the bath, or it is coupled at t = 0. By default
+        it does if the temperatures are the same.
+    density, band, energies, file, column
+        The density of modes at positive frequencies, as for `DensityOfStates`. It is not
+        normalised, and must vanish at zero frequency.
+    """
+
+    kind: ClassVar[str] = "phonon"
+    conserves_density: ClassVar[bool] = True
+
+    g: float
+    omega: float | None = None
+    _per_frequency: SpectralDensity | None = field(
+        default=None, init=False, repr=False, compare=False
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.real("g", self.g, low=-1e100, high=1e100)
+        if (self.omega is None) == (self.spectral_density is None):
+            raise InputError("give either omega, or a density of modes such as density and band")
+        if self.omega is None:
+            object.__setattr__(self, "_per_frequency", _PerFrequency(**self._spectral_keys()))
+        else:
+            checks.positive("omega", self.omega)
+
+    def excitation_energy(self) -> float:
+        """Return the highest frequency, plus the broadening."""
+        frequencies, weights = self._modes(0, 0)
+        return float(frequencies.max() + np.sqrt(weights.sum()))
+
+    def attach(self, block: Block) -> BathRun:
+        """Return the bath's state for one block."""
+        grid = block.green.grid
+        modes = self._modes(grid.t[-1], self.beta or grid.beta)
+        return _PhononRun(block, *modes, self._own_state(grid.beta))
+
+    def _modes(self, t_max: float, beta: float) -> tuple[RealArray, RealArray]:
+        """Return frequencies and squared couplings that stand for the bath up to this time."""
+        if self._per_frequency is None:
+            return np.array([self.omega], float), np.array([self.g**2], float)
+        frequencies, weights = resolving_poles(self._per_frequency, t_max, beta)
+        return frequencies, self.g**2 * frequencies * weights
+
+
+@dataclass(frozen=True, kw_only=True)
+class _PerFrequency(SpectralDensity):
+    """ρ(ω)/ω, whose Gauss rule also follows the pole of the Bose function at ω = 0."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (lowest := self._pieces[0].knots[0]) < 0:
+            raise InputError(f"the density of modes reaches down to {lowest:g}; give it for ω ≥ 0")
+        pieces = [Band(partial(_over_frequency, piece), piece.knots) for piece in self._pieces]
+        object.__setattr__(self, "_pieces", pieces)
+        try:
+            self.quadrature(1)
+        except InputError as error:
+            hint = "the density of modes must vanish at omega = 0, or the thermal noise diverges"
+            raise InputError(f"{hint}: {error}" if lowest == 0 else str(error)) from None
+
+
+def _over_frequency(piece: Band, omega: RealArray) -> RealArray:
+    return piece.density(omega) / omega
+
+
+class _PhononRun(BoundedRun):
+    def __init__(
+        self, block: Block, omega: RealArray, weights: RealArray, state: tuple[float, float] | None
+    ) -> None:
+        super().__init__(block, 0.0, fermions=False)
+        poles, residues = np.concatenate([omega, -omega]), np.concatenate([weights, -weights])
+        self._propagator, self._weighted = (
+            Stationary.from_poles(self._grid, poles, w, "boson", own_state=state)
+            for w in (residues, poles * residues)
+        )
+
+    def self_energy(self, step: int) -> Slice:
+        return 1j * self._propagator[step] * self._block.green[step]
+
+    def _energy_weighted(self, step: int) -> Slice:
+        return 1j * self._weighted[step] * self._block.green[step]

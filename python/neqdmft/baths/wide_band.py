@@ -1,0 +1,101 @@
+"""A fermion bath of infinite width: Σ^R = −iγ and Σ^K(ω) = −2iγ tanh(β(ω − μ)/2)."""
+
+from functools import cache, reduce
+from operator import add
+
+import numpy as np
+
+from neqdmft._native import kernels
+from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.baths import principal_value
+from neqdmft.baths.bath import BathRun
+from neqdmft.baths.flows import MeteredRun, on_each_orbital
+from neqdmft.contour import Convolution, Slice
+from neqdmft.site import Block
+
+
+class WideBandRun(MeteredRun):
+    """Σ^K(u) = γ s(u)/u, with u = t − t′ and the smooth s = −2u exp(−iμu) / (β sinh(πu/β))."""
+
+    def __init__(self, block: Block, gamma: float, beta: float, mu: float) -> None:
+        super().__init__(block, mu)
+        grid, self.damping = self._grid, gamma
+        x = np.pi * grid.t[1:] / beta
+        x_over_sinh = np.append(1, -2 * x * np.exp(-x) / np.expm1(-2 * x))
+        self._smooth = -2 / np.pi * x_over_sinh * np.exp(-1j * mu * grid.t)
+        self._times_green = Convolution(block.green)
+
+    def self_energy(self, step: int) -> Slice:
+        """Return Σ^K/2 as both the greater and the lesser part."""
+        grid = self._grid
+        half = self.damping / 2 * self._smooth_row(step) * principal_value.reciprocal(grid, step)
+        data = np.concatenate([half, half, np.zeros(len(grid.tau))], dtype=complex)[:, None, None]
+        return on_each_orbital(Slice(grid, step, data, -1), self._block.green.orbitals)
+
+    def energy_flow_of_companion(self, sigma: Slice) -> float:
+        """Return −2 Re Tr (i∂_t G ∗ Σ_b)^< for another bath, without differences of our rough G."""
+        direct = -2 * np.trace(self._motion(sigma.step).convolve_at_equal_times(sigma)).real
+        through = self._convolved(sigma)
+        return float(direct) - sum(bath._loss(through) for bath in wide_bands(self))
+
+    def _smooth_row(self, step: int) -> ComplexArray:
+        """Return s(t − t′) for the times t′ of a slice."""
+        distances = step - np.arange(self._grid.width(step))
+        smooth = self._smooth[np.abs(distances)]
+        return np.where(distances < 0, smooth.conj(), smooth)
+
+    def _rates(self, step: int) -> tuple[float, float | None]:
+        # The equation of motion is i∂_t G = δ + M + Σ_wide ∗ G. The divergent Σ_b ∗ G ∗ Σ_b has no
+        # real part, so the last term leaves only the exchange with wide bands of another β or μ.
+        green = self._block.green[step]
+        if self._block.self_energy is None:
+            return self._loss(green), None
+        own = self._memory(green)
+        exchange = sum(bath.damping * (bath._memory(green) - own).imag for bath in wide_bands(self))
+        return self._loss(green), self._loss(self._motion(step)) + self.damping * exchange
+
+    def _motion(self, step: int) -> Slice:
+        """Return M = h G + K ∗ G, where K is all of Σ + Δ but the wide bands."""
+        block, wide = self._block, wide_bands(self)
+        others = [bath.self_energy(step) for bath in self.companions if bath not in wide]
+        kernel = block.read_self_energy(step) + block.lattice_hybridization[step]
+        green, h = block.green[step], block.level[step] + block.mean_field[step]
+        return self._convolved(reduce(add, others, kernel)) + green.with_data(h @ green.data)
+
+    def _convolved(self, kernel: Slice) -> Slice:
+        """Return K ∗ G, whose last retarded values are integrated without crossing the kink."""
+        product, step = self._times_green.step(kernel), kernel.step
+        near = slice(max(step - self._grid.start, 0), step + 1)
+        left, right = (kernel.greater - kernel.lesser)[near], self._block.green.retarded[near, near]
+        weights = self._grid.dt * _closed_rules(len(left))
+        change = np.einsum("rs,rab,rsbc->sac", weights, left, right)
+        change -= (product.greater - product.lesser)[near]
+        data = product.data.copy()
+        data[near] += change / 2
+        data[product.width :][near] -= change / 2
+        return product.with_data(data)
+
+    def _loss(self, x: Slice) -> float:
+        """Return −2 Re Tr (X ∗ Σ)^<(t, t)."""
+        keldysh = np.trace(x.greater[x.step] + x.lesser[x.step])
+        return float(-self.damping * (self._memory(x) + 1j * keldysh).real)
+
+    def _memory(self, x: Slice) -> complex:
+        """Return the finite part of ∫ dt′ Tr X^R(t, t′) Σ^K(t′ − t) / γ."""
+        smooth = self._smooth_row(x.step).conj()
+        spectral = np.trace(x.greater - x.lesser, axis1=1, axis2=2)
+        return principal_value.finite_part(self._grid, x.step, spectral * smooth)
+
+
+def wide_bands(bath: BathRun) -> list[WideBandRun]:
+    """Return the wide bands on a bath's block."""
+    return [other for other in bath.companions if isinstance(other, WideBandRun)]
+
+
+@cache
+def _closed_rules(points: int) -> RealArray:
+    """Return, at [r, s], the Newton-Cotes weight of r in the integral from s to the last point."""
+    weights = np.zeros((points, points))
+    for first in range(points - 1):
+        weights[first:, first] = kernels.integration_weights(points - first, points - first - 1)
+    return weights
