@@ -93,6 +93,7 @@ def test_version():
     assert call("--version").stdout == f"neqdmft {nq.__version__}\n"
 
 
+@pytest.mark.slow
 def test_converge_prints_the_advice():
     done = call("converge", "in/q.toml", "--accuracy", "1e-3", "--only", "double_occupancy")
     assert done.exit_code == 0
@@ -195,8 +196,9 @@ def test_the_observables_are_printed_if_no_disk_takes_them(monkeypatch):
 
 @pytest.mark.usefixtures("no_pictures")
 def test_a_failed_run_leaves_a_partial_result():
-    text = RUN.replace(U, '"40*t**4"').replace('"ipt"', '"second_born"')
-    Path("in/q.toml").write_text(text.replace("t_max = 0.5", "t_max = 1, max_iterations = 20"))
+    limits = "t_max = 1, order = 2, max_iterations = 8, imaginary_tolerance = 1e-9"
+    text = RUN.replace(U, '"55*t**4"').replace('"ipt"', '"second_born"')
+    Path("in/q.toml").write_text(text.replace("t_max = 0.5", limits))
     done = call("run", "in/q.toml")
     assert (done.exit_code, written()) == (1, ["q.partial.h5"])
     assert "error: at t = " in done.stderr

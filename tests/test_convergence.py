@@ -68,6 +68,7 @@ def test_a_kink_is_reported_and_the_advice_still_holds():
     found = nq.converge(**nouns, time=time, accuracy=2e-5, names=["double_occupancy"])
     assert found.orders["double_occupancy"] < 4
     assert "kink" in str(found)
+    assert "guess" in str(found)
     assert true_errors(nouns, found.time, 4)["double_occupancy"] < 2e-5
 
 

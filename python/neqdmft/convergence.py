@@ -253,9 +253,10 @@ class _Study:
             return notes
         target = f"For an error below {goal}{' in the others' if noisy or stuck else ''}"
         changes = [f"{k} = {v:.12g}" for k, v in vars(time).items() if v != getattr(given, k)]
-        notes.append(
-            f"{target}, set {', '.join(changes)}." if changes else f"{target}, change nothing."
-        )
+        advice = f"set {', '.join(changes)}" if changes else "change nothing"
+        if any(steps[name] and not curve.asymptotic for name, curve in curves.items()) and changes:
+            advice += "; this is no more than a guess until converge confirms it from there"
+        notes.append(f"{target}, {advice}.")
         if given.steps and time.dt is not None and time.dt < self._dt / 4:
             memory = preflight.memory(replace(self._problem, time=time)) / 1e9
             notes.append(

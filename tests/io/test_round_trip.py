@@ -22,6 +22,7 @@ RUNS = {
     "neel": {"model": nq.Hubbard(U="3 - t"), "embedding": nq.Neel()},
     "field": {"lattice": nq.Square(mesh=8), "field": nq.Field(A="t**2", direction=[1, 0.5])},
     "impurity": {"lattice": nq.Impurity(levels=[-1, 0.5], couplings=[0.4, 0.7])},
+    "bath": {"baths": [{"kind": "fermion", "gamma": 0.1, "beta": 2, "mu": 0.2}]},
     "no self-energy": {"model": nq.FalicovKimball(U=1), "solver": nq.FalicovKimballSolver()},
     "two sites": {
         "lattice": nq.TightBinding(
@@ -126,6 +127,7 @@ def test_a_bosonic_matrix_function_without_symmetry(tmp_path):
     assert not function.hermitian
 
 
+@pytest.mark.slow
 def test_saving_needs_little_memory(tmp_path):
     function = ContourFunction(ContourGrid(ImaginaryTime.for_cutoff(2, 5), dt=0.1, steps=2000))
     tracemalloc.start()

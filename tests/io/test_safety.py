@@ -97,6 +97,7 @@ for limit in (0, 300, 5000, size // 2, size - 10):
 """
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_an_error_and_no_crash(saved):
     before = saved.read_bytes()
     command = [sys.executable, "-c", FULL_DISK]

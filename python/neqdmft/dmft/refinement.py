@@ -53,7 +53,10 @@ class ErrorCurve:
         asymptotic = order is None or abs(order - nominal) <= _ORDER_SLACK
         trusted = nominal if order is None else min(order, nominal) * (1 if asymptotic else 0.8)
         falls = order is None or order >= _LEAST_ORDER
-        finest = second / (2**trusted - 1) if falls else second  # the rest of a geometric series
+        # The rest of a geometric series. A kink between grid points can mimic a high order once.
+        finest = (
+            second / (2 ** (trusted if asymptotic else min(trusted, 1)) - 1) if falls else second
+        )
         errors = {dt: distance(runs[0], runs[2], 4), dt / 2: second, dt / 4: 0.0}
         errors = {step: error + finest for step, error in errors.items()}
         return cls(errors, order, asymptotic, trusted if falls else None, noise)

@@ -106,7 +106,7 @@ def _draw_curves(
         low, high = middle - span / 2, middle + span / 2
     panel.set_ylim(low, high)
     if panel.get_legend_handles_labels()[0]:
-        panel.legend(fontsize=9, edgecolor="none", framealpha=0.7)
+        panel.legend(fontsize=9, edgecolor="#CCCCCC", framealpha=0.85)
 
 
 def _least_span(result: "Result | Summary", name: str) -> float:

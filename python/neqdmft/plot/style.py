@@ -30,6 +30,7 @@ def new_panels(count: int, figure: Figure | None = None) -> tuple[Figure, list[A
         panel.set_axisbelow(True)
         panel.set_prop_cycle(color=COLORS)
         panel.tick_params(labelsize=9)
+        panel.locator_params(nbins=6)
         panel.ticklabel_format(useOffset=False, scilimits=(-3, 4), useMathText=True)
     return figure, panels
 
