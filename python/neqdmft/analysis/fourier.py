@@ -100,7 +100,7 @@ def fourier_weights(omega: RealArray, count: int, dt: float, order: int | None) 
     with ω. None stands for the trapezoidal rule, which is better still for half of a smooth
     function that vanishes at both ends.
     """
-    phases = dt * np.exp(1j * dt * np.outer(np.arange(count), omega), dtype=np.complex128)
+    phases = np.asarray(dt * np.exp(1j * dt * np.outer(np.arange(count), omega)), np.complex128)
     if order is None:
         phases[0] /= 2
         return phases

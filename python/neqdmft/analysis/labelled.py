@@ -137,6 +137,16 @@ class Labelled(np.ndarray[Any, Any]):
         values = np.asarray(self).copy(order)
         return self.with_values(values) if self._has_axes() else values
 
+    def sort(self, *args: Any, **options: Any) -> None:
+        """Sort in place, which drops the axes."""
+        self._axes = None
+        super().sort(*args, **options)
+
+    def partition(self, *args: Any, **options: Any) -> None:
+        """Partition in place, which drops the axes."""
+        self._axes = None
+        super().partition(*args, **options)
+
     def _part(self, values: Any, suffix: str) -> Any:
         if not self._has_axes():
             return values
