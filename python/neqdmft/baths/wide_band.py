@@ -84,6 +84,8 @@ class WideBandRun(MeteredRun):
         """Return the finite part of ∫ dt′ Tr X^R(t, t′) Σ^K(t′ − t) / γ."""
         smooth = self._smooth_row(x.step).conj()
         spectral = np.trace(x.greater - x.lesser, axis1=1, axis2=2)
+        # The first slices reach past t′ = t, where the kink of exp(−γ|t − t′|) is taken out.
+        spectral[x.step :] *= np.exp(2 * self._block.damping * self._grid.t[: x.width - x.step])
         return principal_value.finite_part(self._grid, x.step, spectral * smooth)
 
 
