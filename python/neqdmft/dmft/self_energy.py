@@ -91,7 +91,7 @@ def _one_body_term(block: Block) -> ComplexArray:
     for step in range(grid.steps + 1 if grid.steps else 0):
         rows, weights = _stencil(grid, step, grid.order)
         h[step] = np.tensordot(weights, green.lesser[rows, step] - green.greater[rows, step], 1)
-    return (h + dagger(h)) / 2  # type: ignore[no-any-return]
+    return np.asarray((h + dagger(h)) / 2)
 
 
 def _equation(
