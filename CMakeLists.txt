@@ -49,7 +49,7 @@ foreach(isa IN LISTS NEQDMFT_INSTRUCTION_SETS)
   target_include_directories(kernels_${isa} PUBLIC cpp)
   target_link_libraries(kernels_${isa} PUBLIC Eigen3::Eigen Threads::Threads)
   target_compile_options(kernels_${isa} PUBLIC
-    ${flags_${isa}} -ffp-contract=fast -fno-math-errno -Wall -Wextra -Wshadow
+    ${flags_${isa}} -ffp-contract=fast -fno-tree-vectorize -fno-math-errno -Wall -Wextra -Wshadow
     $<$<BOOL:${NEQDMFT_WERROR}>:-Werror>)
 endforeach()
 

@@ -1,7 +1,6 @@
 // Orbital matrices. Eigen cannot hold SIMD packs as scalars, hence this small type.
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <vector>
 
@@ -11,16 +10,63 @@ namespace neqdmft {
 
 inline constexpr int kAnySize = 0;
 
-// A square matrix of D orbitals, zero at first.
+// The entries of a block whose size is known only at run time. Temporaries come and go at every
+// time step, so their buffers are used again rather than freed.
+template <class V>
+class RecycledEntries {
+ public:
+  [[gnu::noinline]] explicit RecycledEntries(int size) : size_(size) {
+    if (auto& buffers = spare(); !buffers.empty()) {
+      entries_ = std::move(buffers.back());
+      buffers.pop_back();
+    }
+    entries_.assign(size * size, {});
+  }
+  [[gnu::noinline]] RecycledEntries(const RecycledEntries& other) : RecycledEntries(other.size_) {
+    entries_ = other.entries_;
+  }
+  RecycledEntries(RecycledEntries&&) = default;
+  [[gnu::noinline]] RecycledEntries& operator=(RecycledEntries other) {
+    size_ = other.size_;
+    entries_.swap(other.entries_);
+    return *this;
+  }
+  [[gnu::noinline]] ~RecycledEntries() {
+    if (!entries_.empty() && spare().size() < kMostSpare) spare().push_back(std::move(entries_));
+  }
+
+  int size() const { return size_; }
+  Complex<V>& operator[](int index) { return entries_[index]; }
+  const Complex<V>& operator[](int index) const { return entries_[index]; }
+
+ private:
+  static constexpr std::size_t kMostSpare = 256;
+  static std::vector<std::vector<Complex<V>>>& spare() {
+    // Never destroyed, since blocks may outlive any thread's own objects.
+    thread_local auto* buffers = new std::vector<std::vector<Complex<V>>>;
+    return *buffers;
+  }
+
+  int size_;
+  std::vector<Complex<V>> entries_;
+};
+
+template <class V, int D>
+struct FixedEntries {
+  explicit FixedEntries(int) {}
+  static constexpr int size() { return D; }
+  Complex<V>& operator[](int index) { return entries[index]; }
+  const Complex<V>& operator[](int index) const { return entries[index]; }
+
+  Complex<V> entries[D * D];
+};
+
+// A square matrix of D orbitals, zero at first. Loops that use blocks are marked `flatten`, so
+// that small ones live in registers.
 template <class V, int D>
 class Block {
  public:
-  explicit Block(int size) : entries_{} {
-    if constexpr (D == kAnySize) {
-      size_ = size;
-      entries_.resize(size * size);
-    }
-  }
+  explicit Block(int size) : entries_(size) {}
 
   template <class W>
   explicit Block(const Block<W, D>& other) : Block(other.size()) {
@@ -49,17 +95,20 @@ class Block {
     each([&](int a, int b) { array[(index * size() + a) * size() + b] = (*this)(a, b); });
   }
 
-  int size() const {
-    if constexpr (D == kAnySize) return size_;
-    return D;
-  }
+  int size() const { return entries_.size(); }
   Complex<V>& operator()(int a, int b) { return entries_[a * size() + b]; }
   const Complex<V>& operator()(int a, int b) const { return entries_[a * size() + b]; }
 
   template <class Function>
   void each(const Function& function) const {
-    for (int a = 0; a < size(); ++a)
-      for (int b = 0; b < size(); ++b) function(a, b);
+    if constexpr (D == 1) {
+      function(0, 0);
+    } else if constexpr (D == kAnySize) {
+      each_of_many(size(), function);
+    } else {
+#pragma GCC unroll 4
+      for (int index = 0; index < D * D; ++index) function(index / D, index % D);
+    }
   }
 
   template <class W>
@@ -83,10 +132,13 @@ class Block {
   }
 
  private:
-  struct Fixed {};
-  std::conditional_t<D == kAnySize, std::vector<Complex<V>>, std::array<Complex<V>, D * D>>
-      entries_;
-  [[no_unique_address]] std::conditional_t<D == kAnySize, int, Fixed> size_{};
+  template <class Function>
+  [[gnu::noinline, gnu::flatten]] static void each_of_many(int size, const Function function) {
+    for (int a = 0; a < size; ++a)
+      for (int b = 0; b < size; ++b) function(a, b);
+  }
+
+  std::conditional_t<D == kAnySize, RecycledEntries<V>, FixedEntries<V, D>> entries_;
 };
 
 template <class V, class W, int D>
@@ -152,7 +204,8 @@ Block<V, D> inverse(Block<V, D> block) {
 // Overwrites x with the solution of matrix * solution = x; `matrix` is row-major, near the
 // identity, and destroyed.
 template <class V, int D>
-void solve_in_place(std::vector<Block<V, D>>& matrix, std::vector<Block<V, D>>& x) {
+[[gnu::noinline, gnu::flatten]] void solve_in_place(std::vector<Block<V, D>>& matrix,
+                                                    std::vector<Block<V, D>>& x) {
   const int count = static_cast<int>(x.size());
   const auto at = [&](int i, int j) -> Block<V, D>& { return matrix[i * count + j]; };
   for (int p = 0; p < count; ++p) {

@@ -12,12 +12,15 @@ constexpr int kPerPack = kPackWidth / 2;            // complex numbers
 constexpr int kTileRows = kPackWidth == 8 ? 8 : 4;  // as many as the registers hold
 constexpr double kMultipliesPerThread = 4096;       // below this a hand-over costs more
 
-using Pair = double __attribute__((vector_size(2 * sizeof(double))));
-
-template <class Entry>
-Pack make_pack(const Entry& entry) {
+// Lane i of the result is lane index(i) of a followed by b.
+template <class Index>
+Pack shuffle(Pack a, Pack b, Index) {
   return [&]<int... I>(std::integer_sequence<int, I...>) {
-    return Pack{entry(I)...};
+#if defined(__clang__)
+    return __builtin_shufflevector(a, b, Index{}(I)...);
+#else
+    return __builtin_shuffle(a, b, decltype(a < b){Index{}(I)...});
+#endif
   }(std::make_integer_sequence<int, kPackWidth>{});
 }
 
@@ -25,23 +28,28 @@ Pack make_pack(const Entry& entry) {
 Pack load(const Scalar* source) {
   Pack pack;
   std::memcpy(&pack, source, sizeof pack);
+#if defined(__x86_64__)
+  asm("" : "+v"(pack));  // or the compiler reads it again for each use
+#endif
   return pack;
 }
 void store(Scalar* target, Pack pack) {
   std::memcpy(static_cast<void*>(target), &pack, sizeof pack);
 }
 Pack swap_parts(Pack z) {
-  return make_pack([&](int i) { return z[i ^ 1]; });
+  return shuffle(z, z, [](int i) { return i ^ 1; });
 }
 Pack conjugate(Pack z) {
-  return z * make_pack([](int i) { return i % 2 ? -1.0 : 1.0; });
+  return shuffle(z, -z, [](int i) { return i + i % 2 * kPackWidth; });
 }
-Pair total(Pack z) {
-  Pair parts[kPerPack];
-  std::memcpy(parts, &z, sizeof z);
-  for (int half = kPerPack / 2; half > 0; half /= 2)
-    for (int i = 0; i < half; ++i) parts[i] += parts[i + half];
-  return parts[0];
+
+// The complex number whose parts are the sums of all lanes of `re` and of `im`.
+Scalar total(Pack re, Pack im) {
+  Pack z = shuffle(re, im, [](int i) { return i % 2 ? i - 1 + kPackWidth : i; }) +
+           shuffle(re, im, [](int i) { return i % 2 ? i + kPackWidth : i + 1; });
+  if constexpr (kPackWidth > 4) z += shuffle(z, z, [](int i) { return (i + 4) % kPackWidth; });
+  if constexpr (kPackWidth > 2) z += shuffle(z, z, [](int i) { return (i + 2) % kPackWidth; });
+  return {z[0], z[1]};
 }
 
 struct Direct {
@@ -50,7 +58,7 @@ struct Direct {
     Pack straight[R] = {}, crossed[R] = {};
     int j = columns.begin;
     for (; j + kPerPack <= columns.end; j += kPerPack) {
-      const Pack value = conjugate(load(x + j)), swapped = swap_parts(load(x + j));
+      const Pack loaded = load(x + j), value = conjugate(loaded), swapped = swap_parts(loaded);
 #pragma GCC unroll 8
       for (int r = 0; r < R; ++r) {
         const Pack entry = load(rows[first + r] + j);
@@ -59,10 +67,7 @@ struct Direct {
       }
     }
 #pragma GCC unroll 8
-    for (int r = 0; r < R; ++r) {
-      const Pair re = total(straight[r]), im = total(crossed[r]);
-      out[first + r] += Scalar{re[0] + re[1], im[0] + im[1]};
-    }
+    for (int r = 0; r < R; ++r) out[first + r] += total(straight[r], crossed[r]);
     for (; j < columns.end; ++j)
       for (int r = 0; r < R; ++r) out[first + r].add_product(rows[first + r][j], x[j]);
   }
@@ -86,6 +91,7 @@ struct Adjoint {
   static void tile(Rows rows, int first, Range columns, const Scalar* x, Scalar* out) {
     const Scalar* row[R];
     Scalar factor[R];
+#pragma GCC unroll 8
     for (int r = 0; r < R; ++r) row[r] = rows[first + r], factor[r] = x[first + r];
     int j = columns.begin;
     for (; j + kPerPack <= columns.end; j += kPerPack) {
@@ -126,7 +132,8 @@ struct Adjoint {
 
 // Covers the rows with the tallest tiles that fit.
 template <class Product, int R = kTileRows, class V>
-void cover(Rows matrix, Range rows, Range columns, const Series<V>& x, Series<V>& out) {
+[[gnu::flatten, gnu::noinline]] void cover(Rows matrix, Range rows, Range columns,
+                                           const Series<V>& x, Series<V>& out) {
   for (; rows.size() >= R; rows.begin += R)
     for (int b = 0; b < x.orbitals(); ++b)
       Product::template tile<R>(matrix, rows.begin, columns, x.column(b), out.column(b));
@@ -143,6 +150,24 @@ Range share(Range range, int part, int parts) {
   return {cut(part), part + 1 == parts ? range.end : cut(part + 1)};
 }
 
+// Threads take shares of the output, so they need no lock.
+template <class Product, class V>
+void multiply(Rows matrix, Range rows, Range columns, const Series<V>& x, Series<V>& out) {
+  if (columns.size() <= 0) return;
+  const int d = x.orbitals();
+  const int parts =
+      rows.size() < 16 ? 1 : threads_for_product<V>(1.0 * rows.size() * columns.size(), d);
+  rows = in_entries(rows, d), columns = in_entries(columns, d);
+  if (parts == 1) return cover<Product>(matrix, rows, columns, x, out);
+  parallel_for(parts, [&](int part) {
+    if constexpr (std::is_same_v<Product, Direct>) {
+      cover<Product>(matrix, share(rows, part, parts), columns, x, out);
+    } else {
+      cover<Product>(matrix, rows, share(columns, part, parts), x, out);
+    }
+  });
+}
+
 }  // namespace
 
 template <class V>
@@ -154,27 +179,13 @@ int threads_for_product(double blocks, int orbitals) {
 
 template <class V>
 void add_product(Rows matrix, Range rows, Range columns, const Series<V>& x, Series<V>& out) {
-  if (columns.size() <= 0) return;
-  const int d = x.orbitals();
-  const int parts =
-      rows.size() < 16 ? 1 : threads_for_product<V>(1.0 * rows.size() * columns.size(), d);
-  rows = in_entries(rows, d), columns = in_entries(columns, d);
-  if (parts == 1) return cover<Direct>(matrix, rows, columns, x, out);
-  parallel_for(parts,
-               [&](int p) { cover<Direct>(matrix, share(rows, p, parts), columns, x, out); });
+  multiply<Direct>(matrix, rows, columns, x, out);
 }
 
 template <class V>
 void add_adjoint_product(Rows matrix, Range rows, Range columns, const Series<V>& x,
                          Series<V>& out) {
-  if (columns.size() <= 0) return;
-  const int d = x.orbitals();
-  const int parts =
-      rows.size() < 16 ? 1 : threads_for_product<V>(1.0 * rows.size() * columns.size(), d);
-  rows = in_entries(rows, d), columns = in_entries(columns, d);
-  if (parts == 1) return cover<Adjoint>(matrix, rows, columns, x, out);
-  parallel_for(parts,
-               [&](int p) { cover<Adjoint>(matrix, rows, share(columns, p, parts), x, out); });
+  multiply<Adjoint>(matrix, rows, columns, x, out);
 }
 
 template int threads_for_product<double>(double, int);

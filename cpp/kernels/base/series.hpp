@@ -2,11 +2,24 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <new>
 #include <vector>
 
 #include "kernels/base/block.hpp"
 
 namespace neqdmft {
+
+template <class T>
+struct OnCacheLines {
+  using value_type = T;
+  static constexpr std::align_val_t kLine{64};
+  OnCacheLines() = default;
+  template <class U>
+  OnCacheLines(const OnCacheLines<U>&) {}
+  T* allocate(std::size_t count) { return static_cast<T*>(operator new(count * sizeof(T), kLine)); }
+  void deallocate(T* memory, std::size_t) { operator delete(memory, kLine); }
+  bool operator==(const OnCacheLines&) const = default;
+};
 
 // A function of one time with matrix values, stored as a tall matrix whose `orbitals` columns
 // are contiguous, so that it can stand on the right of a matrix product.
@@ -15,7 +28,7 @@ class Series {
  public:
   Series(int times, int orbitals)
       : orbitals_(orbitals),
-        stride_(static_cast<std::ptrdiff_t>(times) * orbitals),
+        stride_(static_cast<std::ptrdiff_t>(times + 3) / 4 * 4 * orbitals),
         entries_(stride_ * orbitals) {}
 
   int orbitals() const { return orbitals_; }
@@ -45,7 +58,7 @@ class Series {
  private:
   int orbitals_;
   std::ptrdiff_t stride_;
-  std::vector<Complex<V>> entries_;
+  std::vector<Complex<V>, OnCacheLines<Complex<V>>> entries_;
 };
 
 }  // namespace neqdmft

@@ -22,7 +22,8 @@ struct Column {
 };
 
 template <int D>
-void read_slice(const Grid& grid, int step, const Scalar* slice, Column<double>& column) {
+[[gnu::flatten]] void read_slice(const Grid& grid, int step, const Scalar* slice,
+                                 Column<double>& column) {
   const int width = grid.width(step), d = column.mixed.orbitals();
   const auto at = [&](int index) {
     return -1.0 * adjoint(Block<double, D>::load(d, slice, index));
@@ -37,8 +38,8 @@ void read_slice(const Grid& grid, int step, const Scalar* slice, Column<double>&
 
 // Adds a column to a slice; `pick` turns an entry into one number, such as that of one lane.
 template <int D, class V, class Pick>
-void add_to_slice(const Grid& grid, int step, const Column<V>& column, const Pick& pick,
-                  Scalar* slice) {
+[[gnu::flatten]] void add_to_slice(const Grid& grid, int step, const Column<V>& column,
+                                   const Pick& pick, Scalar* slice) {
   const int width = grid.width(step);
   const auto add = [&](int index, const Block<V, D>& value) {
     const int d = value.size();

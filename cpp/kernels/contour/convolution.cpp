@@ -36,7 +36,7 @@ struct Product {
   ProductClosure<D> spectral() { return {factor.spectral, result.spectral}; }
   ProductClosure<D> keldysh() { return {factor.keldysh, result.keldysh}; }
 
-  void mixed(Series<double>& y, NodeTransform<double>& transform) {
+  [[gnu::flatten]] void mixed(Series<double>& y, NodeTransform<double>& transform) {
     for (int m = 0; m < grid.nodes(); ++m) {
       result.mixed.set(m, y.get<D>(m));
       y.set(m, factor.mixed.get<D>(m));

@@ -30,7 +30,7 @@ class DysonClosure {
     };
     // In the rotated frame f_u = rate_u + sum_v coupling(u, v) y_v.
     const Block<V, D> zero(y_.orbitals());
-    std::vector<Block<V, D>> coupling(size * size, zero);
+    std::vector<Block<V, D>>& coupling = window.coupling;
     for (int u = 0; u < size; ++u) {
       rates_.set(first + u, adjoint(w(u)) * window.values[u]);
       for (int v = 0; v < size; ++v)
@@ -104,7 +104,7 @@ struct DysonColumn {
   }
 
   // X(tau) jumps by X_S(0) between the ends of the imaginary branch.
-  void mixed(Series<V>& y, NodeTransform<V>& transform) {
+  [[gnu::flatten]] void mixed(Series<V>& y, NodeTransform<V>& transform) {
     transform(grid.to_frequency, y);
     const auto jump = x.spectral.template get<D>(0);
     for (int m = 0; m < grid.frequencies(); ++m)

@@ -21,7 +21,8 @@ class NodeMap {
 
   // `line` and `image` are scratch space for one orbital; `out` may be `x`.
   template <class V>
-  void apply(const Series<V>& x, Series<V>& out, Series<V>& line, Series<V>& image) const {
+  [[gnu::noinline]] void apply(const Series<V>& x, Series<V>& out, Series<V>& line,
+                               Series<V>& image) const {
     const int d = x.orbitals();
     for (int b = 0; b < d; ++b) {
       for (int a = 0; a < d; ++a) {

@@ -1,5 +1,6 @@
 #include "kernels/contour/history.hpp"
 
+#include <Eigen/Core>
 #include <new>
 
 #include "kernels/base/require.hpp"
@@ -21,8 +22,8 @@ void require_step(const History& history, int step, int width) {
 }
 
 void add_scaled(double factor, const Scalar* source, int count, Scalar* target) {
-#pragma GCC unroll 4
-  for (int i = 0; i < count; ++i) target[i] += factor * source[i];
+  Eigen::Map<Eigen::ArrayXd>(&target->re, 2 * count) +=
+      factor * Eigen::Map<const Eigen::ArrayXd>(&source->re, 2 * count);
 }
 
 }  // namespace
@@ -52,7 +53,7 @@ History::History(int step_count, int node_count, int orbital_count)
       keldysh(steps + 1, BlockRows::kTriangular, orbitals),
       mixed(steps + 1, nodes, orbitals) {}
 
-void History::store(int step, int width, const Scalar* slice) {
+[[gnu::flatten]] void History::store(int step, int width, const Scalar* slice) {
   require_step(*this, step, width);
   with_block_size(orbitals, [&]<int D>(std::integral_constant<int, D>) {
     const auto at = [&](int index) { return Block<double, D>::load(orbitals, slice, index); };
@@ -100,7 +101,7 @@ TwoTime::TwoTime(const History& function, const History& conjugate)
           "a function and its conjugate must have one shape");
 }
 
-void TwoTime::load(int step, int width, Scalar* slice) const {
+[[gnu::flatten]] void TwoTime::load(int step, int width, Scalar* slice) const {
   require_step(direct, step, width);
   with_block_size(direct.orbitals, [&]<int D>(std::integral_constant<int, D>) {
     for (int j = 0; j < width; ++j) {

@@ -21,7 +21,8 @@ struct Window {
       : size(points),
         weighted_kernel(points * points, Block<double, D>(orbitals)),
         values(points, Block<V, D>(orbitals)),
-        matrix(points * points, Block<V, D>(orbitals)) {}
+        matrix(points * points, Block<V, D>(orbitals)),
+        coupling(matrix) {}
 
   const Block<double, D>& kernel(int u, int v) const { return weighted_kernel[u * size + v]; }
 
@@ -30,7 +31,7 @@ struct Window {
   int anchor = 0;  // the point at which the integral starts
   std::vector<Block<double, D>> weighted_kernel;
   std::vector<Block<V, D>> values;
-  std::vector<Block<V, D>> matrix;  // scratch space for the closure
+  std::vector<Block<V, D>> matrix, coupling;  // scratch space for the closure
 };
 
 template <class V, int D>
@@ -47,7 +48,8 @@ class March {
 
   // From t = 0 to the last point. The source is used up.
   template <class Closure>
-  void forward(const TwoTime& kernel, int last, Series<V>& source, Closure&& closure) {
+  [[gnu::flatten]] void forward(const TwoTime& kernel, int last, Series<V>& source,
+                                Closure&& closure) {
     start(kernel, 0, source, closure);
     const Rows rows = kernel.direct.spectral.rows();
     for (int panel = 0; panel <= last; panel += kPanel) {
@@ -64,7 +66,8 @@ class March {
 
   // From the anchor down to t = 0, and up to the end of the first window if it lies in that.
   template <class Closure>
-  void backward(const TwoTime& kernel, int anchor, Series<V>& source, Closure&& closure) {
+  [[gnu::flatten]] void backward(const TwoTime& kernel, int anchor, Series<V>& source,
+                                 Closure&& closure) {
     start(kernel, anchor, source, closure);
     const Rows rows = kernel.mirror.spectral.rows();
     for (int panel = anchor / kPanel * kPanel; panel >= 0; panel -= kPanel) {

@@ -58,8 +58,10 @@ class ModePacks {
     });
     for (int part = 0; part < parts; ++part)
       for (int moment = 0; moment < output.moments; ++moment)
-        add_to_slice<D>(grid_, step, workers_[part].sums[moment], sum_of_lanes<V>,
-                        output.sums + moment * slice_entries(step));
+        add_to_slice<D>(
+            grid_, step, workers_[part].sums[moment],
+            [](const Complex<V>& z) { return sum_of_lanes(z); },
+            output.sums + moment * slice_entries(step));
   }
 
  private:
@@ -85,7 +87,8 @@ class ModePacks {
         for (int b = 0; b < d; ++b) set_lane(series.column(b)[row], index, *array++);
   }
 
-  void accumulate(int step, const ModePack<V>& pack, int moments, Worker& worker) const {
+  [[gnu::flatten]] void accumulate(int step, const ModePack<V>& pack, int moments,
+                                   Worker& worker) const {
     // X^K(t, t) is anti-Hermitian, which the march keeps only to its order.
     const auto equal_time = worker.solution.keldysh.template get<D>(step);
     worker.solution.keldysh.set(step, 0.5 * (equal_time - adjoint(equal_time)));

@@ -7,7 +7,7 @@ namespace neqdmft {
 // The evolution under h from step j - 1 to step j. h(t) is the polynomial through the window that
 // ends at j (at first, the first window), and its time-ordered exponential a Taylor series.
 template <class V, int D, class Hamiltonian>
-Block<V, D> step_propagator(const Grid& grid, int j, const Hamiltonian& h) {
+[[gnu::flatten]] Block<V, D> step_propagator(const Grid& grid, int j, const Hamiltonian& h) {
   constexpr int kMaxTerms = 100;       // enough for |h| dt = 20
   constexpr double kRounding = 1e-34;  // of a squared norm
   const Quadrature& rule = grid.quadrature;

@@ -52,12 +52,7 @@ class Sweep {
     const int width = grid_.width(step), nodes = grid_.nodes();
     source_.clear(width);
     march_.backward(kernel, step, source_, equation.spectral());
-    for (int j = 0; j < width; ++j) {
-      const auto value =
-          grid_.dt * grid_.quadrature.weight(step, j) * march_.values().template get<D>(j);
-      weighted_.set(j, value);
-      negated_.set(j, -1.0 * value);
-    }
+    weigh(step, march_.values());
 
     mixed_.clear(nodes);
     add_adjoint_product(kernel.mirror.mixed.rows(), {0, width}, {0, nodes}, weighted_, mixed_);
@@ -72,6 +67,14 @@ class Sweep {
 
  private:
   static constexpr int kTile = D == 1 ? 8 : 4;
+
+  [[gnu::flatten]] void weigh(int step, const Series<V>& spectral) {
+    for (int j = 0, width = grid_.width(step); j < width; ++j) {
+      const auto value = grid_.dt * grid_.quadrature.weight(step, j) * spectral.template get<D>(j);
+      weighted_.set(j, value);
+      negated_.set(j, -1.0 * value);
+    }
+  }
 
   // source(t) -= int K^K(t, s) S(s), reading each stored row once for both of its uses.
   void add_keldysh_source(const TwoTime& kernel, int width) {
@@ -94,7 +97,7 @@ class Sweep {
         source_.add(j, shares_[part].template get<D>(j));
   }
 
-  void add_keldysh_rows(const TwoTime& kernel, Range rows, Series<V>& sum) const {
+  [[gnu::flatten]] void add_keldysh_rows(const TwoTime& kernel, Range rows, Series<V>& sum) const {
     add_product(kernel.direct.keldysh.rows(), rows, {0, rows.begin}, negated_, sum);
     add_adjoint_product(kernel.mirror.keldysh.rows(), rows, {0, rows.begin}, weighted_, sum);
     for (int i = rows.begin; i < rows.end; ++i) {

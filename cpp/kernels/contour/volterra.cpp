@@ -44,7 +44,7 @@ struct VolterraColumn {
   VolterraClosure<V, D> spectral() { return {pack.energies, q.spectral, x.spectral}; }
   VolterraClosure<V, D> keldysh() { return {pack.energies, q.keldysh, x.keldysh}; }
 
-  void mixed(Series<V>& y, NodeTransform<V>& transform) {
+  [[gnu::flatten]] void mixed(Series<V>& y, NodeTransform<V>& transform) {
     for (int m = 0; m < grid.nodes(); ++m)
       y.set(m, -1.0 * y.template get<D>(m) + q.mixed.get<D>(m));
     transform(grid.to_frequency, y);

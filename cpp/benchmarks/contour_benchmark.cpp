@@ -1,0 +1,83 @@
+// Times one step of each equation, beside the machine's bandwidth and peak rate.
+//
+//     benchmark_<instruction set> [THREADS [STEPS ORBITALS MODES]]
+#include <cstdio>
+#include <cstdlib>
+#include <thread>
+
+#include "benchmarks/limits.hpp"
+#include "kernels/contour/equations.hpp"
+
+namespace neqdmft {
+namespace {
+
+constexpr int kNodes = 40, kOrder = 8;
+
+// Only the sizes matter for the time, so the values are arbitrary and small.
+std::vector<Scalar> filler(double count) {
+  std::vector<Scalar> values(static_cast<std::size_t>(count));
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] = {1e-5 * (i % 7), 1e-5 * (i % 5)};
+  return values;
+}
+
+void report(int steps, int d, int count, double peak) {
+  const std::vector<Scalar> map = filler(kNodes * kNodes);
+  const auto node_map = [&](int rows) { return NodeMap(rows, kNodes, map.data()); };
+  const Grid grid{
+      steps,      0.05, Quadrature(kOrder), node_map(kNodes), node_map(kNodes), node_map(kNodes),
+      node_map(1)};
+  const std::vector<Scalar> slice = filler(grid.slice_length(steps) * d * d);
+  History history(steps, kNodes, d);
+  for (int step = 0; step <= steps; ++step) history.store(step, step + 1, slice.data());
+  const TwoTime kernel(history, history);
+
+  const std::vector<double> weights(count, 1.0);
+  const std::vector<Scalar> energies = filler(1.0 * count * (steps + 2 + kNodes) * d * d);
+  const Modes modes{count, d, weights.data(), energies.data()};
+  std::vector<Scalar> sums(4 * slice.size()), keldysh(count * d * d);
+  const ModeOutput output{count > 1 ? 4 : 1, sums.data(), keldysh.data(), nullptr};
+
+  // A step reads the spectral triangle twice, the Keldysh triangle once for two products, and
+  // the mixed rectangle twice.
+  const double triangle = 0.5 * steps * steps * d * d, rectangle = 1.0 * steps * kNodes * d * d;
+  const double bytes = 16 * (3 * triangle + 2 * rectangle);
+  const double operations = 8.0 * (4 * triangle + 2 * rectangle) * d * count;
+  const double limit = bandwidth(16 * (2 * triangle + rectangle));
+  const auto row = [&](const char* name, const auto& work) {
+    const double seconds = best_seconds(work);
+    std::printf("%-12s %6d %9d %6d %10.3f %7.1f %9.0f%% %8.1f %6.0f%%\n", name, steps, d, count,
+                1e3 * seconds, bytes / seconds / 1e9, 100 * bytes / seconds / limit,
+                operations / seconds / 1e9, 100 * operations / seconds / peak);
+  };
+
+  const auto dyson = Dyson::create(grid, modes);
+  dyson->set_resolvents(energies.data());
+  row("Dyson", [&] { dyson->solve(steps, slice.data(), kernel, 0, output); });
+  const auto volterra = Volterra::create(grid, modes);
+  volterra->set_resolvents(energies.data());
+  row("Volterra", [&] { volterra->solve(steps, kernel, slice.data(), output); });
+  if (count > 1) return;
+  const auto convolution = Convolution::create(grid, d);
+  row("convolution",
+      [&] { convolution->apply(steps, slice.data(), kernel, energies.data(), sums.data()); });
+}
+
+}  // namespace
+}  // namespace neqdmft
+
+int main(int argc, char** argv) {
+  using namespace neqdmft;
+  const int cores = std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
+  set_thread_count(argc > 1 ? std::atoi(argv[1]) : cores);
+  const double peak = peak_rate();
+  std::printf("%d thread(s), peak %.1f GFLOP/s\n", thread_count(), peak / 1e9);
+  std::puts("equation      steps  orbitals  modes  ms a step    GB/s  bandwidth  GFLOP/s    peak");
+  if (argc == 5) {
+    report(std::atoi(argv[2]), std::atoi(argv[3]), std::atoi(argv[4]), peak);
+    return 0;
+  }
+  for (const int steps : {200, 800, 3200}) report(steps, 1, 1, peak);
+  for (const int orbitals : {2, 4}) report(800, orbitals, 1, peak);
+  for (const int steps : {200, 800}) report(steps, 1, 512, peak);
+  report(200, 3, 64, peak);
+}
