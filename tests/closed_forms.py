@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import expm
 
-from neqdmft.contour import ContourGrid, ImaginaryTime
+from neqdmft.contour import ContourFunction, ContourGrid, ImaginaryTime, Slice
 
 COMPONENTS = [
     "retarded",
@@ -87,8 +87,6 @@ class DrivenSystem:
 
     def split(self, grid):
         """Return the system's h and the bath's self-energy, in closed form."""
-        from neqdmft.contour import ContourFunction, Slice
-
         d = self.orbitals
         h = np.array([*map(self.hamiltonian, grid.t), self.before])
         coupling = h[:, :d, d:]

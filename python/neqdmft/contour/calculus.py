@@ -29,7 +29,8 @@ def derivative(values: NDArray[Any], dt: float, order: int) -> NDArray[Any]:
     weights = _difference_weights(points)[times - first].reshape(
         len(values), points, *[1] * (values.ndim - 1)
     )
-    return sum(weights[:, j] * (values[first + j] - values) for j in range(points)) / dt
+    terms = [weights[:, j] * (values[first + j] - values) for j in range(points)]
+    return np.asarray(np.sum(terms, axis=0) / dt)
 
 
 def _difference_weights(points: int) -> RealArray:

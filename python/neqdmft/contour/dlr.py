@@ -6,8 +6,9 @@ The nodes here come in pairs τ, β − τ, so that reversing an array reflects 
 particle-hole symmetry holds to rounding.
 """
 
+import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -65,8 +66,8 @@ class ImaginaryTime:
         self._factors = lu_factor(self._at_nodes.T)
         self._frequencies: dict[int, FrequencyNodes] = {}
 
-    @classmethod
-    def for_cutoff(cls, beta: float, cutoff: float, tolerance: float = 1e-12) -> "ImaginaryTime":
+    @staticmethod
+    def for_cutoff(beta: float, cutoff: float, tolerance: float = 1e-12) -> "ImaginaryTime":
         """Return the nodes for spectra within ±`cutoff`, accurate to about `tolerance`."""
         beta = checks.positive("beta", beta)
         span = max(beta * checks.positive("cutoff", cutoff), _SMALLEST_RANGE)
@@ -74,8 +75,10 @@ class ImaginaryTime:
             raise InputError(
                 f"beta times the energy cutoff is {span:.3g}, above {_LARGEST_RANGE:g}; lower beta"
             )
-        tau, poles = _choose_nodes(span, checks.real("tolerance", tolerance, low=1e-14, high=1e-3))
-        return cls(beta, beta * tau, poles / beta)
+        # In steps, so that runs with like parameters share their nodes and the search for them.
+        span = min(2 ** (math.ceil(2 * math.log2(span) - 1e-9) / 2), _LARGEST_RANGE)
+        tolerance = checks.real("tolerance", tolerance, low=1e-14, high=1e-3)
+        return _shared(beta, span, tolerance)
 
     def __len__(self) -> int:
         return len(self.tau)
@@ -126,11 +129,12 @@ class ImaginaryTime:
         return values
 
     def _omega(self, n: NDArray[Any], sign: int) -> RealArray:
-        return np.pi / self.beta * (2.0 * n + (sign < 0))
+        omega: RealArray = np.pi / self.beta * (2.0 * n + (sign < 0))
+        return omega
 
     def _transforms(self, omega: RealArray, sign: int) -> ComplexArray:
         numerator = 1.0 if sign < 0 else np.tanh(self.beta * self.poles / 2)
-        return numerator / (self.poles - 1j * omega[:, None])
+        return np.asarray(numerator / (self.poles - 1j * omega[:, None]), dtype=complex)
 
     def _of_nodes(self, of_coefficients: NDArray[Any]) -> NDArray[Any]:
         """Turn a map of the coefficients into one of the values, never forming an inverse."""
@@ -155,6 +159,12 @@ class ImaginaryTime:
         )
 
 
+@lru_cache(maxsize=16)
+def _shared(beta: float, span: float, tolerance: float) -> ImaginaryTime:
+    tau, poles = _choose_nodes(span, tolerance)
+    return ImaginaryTime(beta, beta * tau, poles / beta)
+
+
 @cache
 def _choose_nodes(span: float, tolerance: float) -> tuple[RealArray, RealArray]:
     """Return the nodes and poles for β = 1 and a cutoff `span`."""
@@ -165,7 +175,7 @@ def _choose_nodes(span: float, tolerance: float) -> tuple[RealArray, RealArray]:
     poles = np.concatenate([-poles[::-1], poles])
     early = tau[: len(tau) // 2]
     rows = np.linalg.qr(kernel(np.concatenate([early, 1 - early]), poles))[0]
-    nodes = np.sort(early[_pivots(*np.split(rows, 2), len(poles) // 2, 0.0)])
+    nodes = np.sort(early[_pivots(rows[: len(early)], rows[len(early) :], len(poles) // 2, 0.0)])
     return np.concatenate([nodes, 1 - nodes[::-1]]), poles
 
 

@@ -193,7 +193,7 @@ def _on_frequencies(equilibrium: Slice) -> ComplexArray:
 def _inverses(matrices: ComplexArray) -> ComplexArray:
     try:
         with np.errstate(divide="raise", invalid="ignore"):
-            return 1 / matrices if matrices.shape[-1] == 1 else np.linalg.inv(matrices)
+            return np.asarray(1 / matrices if matrices.shape[-1] == 1 else np.linalg.inv(matrices))
     except (np.linalg.LinAlgError, FloatingPointError):
         raise InputError(
             "the equation is singular in equilibrium, as it is for a boson of zero energy"

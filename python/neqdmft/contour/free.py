@@ -185,7 +185,8 @@ def _thermal(energies: RealArray, beta: float, tau: RealArray, sign: int) -> Rea
     distance = np.where(energies > 0, beta - tau[:, None], tau[:, None])
     boltzmann = np.expm1(-beta * np.abs(energies))
     denominator = 2 + boltzmann if sign < 0 else -np.sign(energies) * boltzmann
-    return np.exp(-np.abs(energies) * distance) / denominator
+    factors: RealArray = np.exp(-np.abs(energies) * distance) / denominator
+    return factors
 
 
 def _require_hermitian(name: str, matrices: NDArray[Any]) -> None:

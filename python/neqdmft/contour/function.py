@@ -12,7 +12,7 @@ from neqdmft._native import kernels
 from neqdmft.arrays import ComplexArray, IndexArray
 from neqdmft.contour.components import Component
 from neqdmft.contour.grid import EQUILIBRIUM, ContourGrid, Statistics, sign_of
-from neqdmft.contour.slices import Slice
+from neqdmft.contour.slices import PHASE_ROUNDING, Slice
 from neqdmft.errors import InputError
 
 _CHECKED_ABOVE = 1e8  # bytes
@@ -65,7 +65,8 @@ class ContourFunction:
             checks.fits_in_memory("a contour function", size, "use fewer steps")
         self.history = kernels.History(grid.steps, len(grid.tau), orbitals)
         zero = np.zeros((len(grid.tau), orbitals, orbitals), complex)
-        self._equilibrium = Slice(grid, EQUILIBRIUM, zero, self.sign, 1 if hermitian else None)
+        self._phase: complex | None = 1 if hermitian else None
+        self._equilibrium = Slice(grid, EQUILIBRIUM, zero, self.sign, self._phase)
         self._latest: Slice | None = None
         self._conjugate: ContourFunction | None = None
         if not hermitian:
@@ -82,9 +83,11 @@ class ContourFunction:
         `conjugate_slices` gives those of X†; without it X is Hermitian.
         """
         first = slices(EQUILIBRIUM)
-        hermitian = conjugate_slices is None or first.phase == 1
+        hermitian = conjugate_slices is None or abs((first.phase or 0) - 1) < PHASE_ROUNDING
         statistics: Statistics = "fermion" if first.sign < 0 else "boson"
         function = cls(first.grid, first.orbitals, statistics, hermitian=hermitian)
+        if not hermitian and first.phase is not None:
+            function._phase, function.conjugate._phase = first.phase, 1 / first.phase
         for step in first.grid.all_steps():
             function[step] = slices(step)
             if conjugate_slices and not hermitian:
@@ -110,13 +113,12 @@ class ContourFunction:
         if (width := self.grid.width(step)) == 0:
             return self._equilibrium
         data = self.history.load(self.conjugate.history, step, width)
-        return self._remember(
-            Slice(self.grid, step, data, self.sign, 1 if self.hermitian else None)
-        )
+        return self._remember(Slice(self.grid, step, data, self.sign, self._phase))
 
     def __setitem__(self, step: int, value: Slice) -> None:
         self._require_fit(step, value)
-        value = value.with_data(value.data, 1 if self.hermitian else None)
+        if value.phase != self._phase:
+            value = value.with_data(value.data, self._phase)
         if step == EQUILIBRIUM:
             self._equilibrium = value
         else:
@@ -189,7 +191,10 @@ class ContourFunction:
         """X(−iτ, t), with τ on the nodes."""
 
         def gather(nodes: IndexArray, steps: IndexArray) -> ComplexArray:
-            return -self.sign * dagger(self.conjugate.left_mixing[steps, -1 - nodes]).swapaxes(0, 1)
+            values: ComplexArray = -self.sign * dagger(
+                self.conjugate.left_mixing[steps, -1 - nodes]
+            ).swapaxes(0, 1)
+            return values
 
         return Component(self._shape(self.grid.tau, self.grid.t), gather)
 
@@ -209,7 +214,10 @@ class ContourFunction:
     def density_matrix(self) -> ComplexArray:
         """Return ⟨c†_j c_i⟩ of a Green's function, with axes (t, i, j)."""
         lesser = self.lesser
-        return 1j * self.sign * np.array([lesser[n, n] for n in range(self.grid.steps + 1)])
+        density: ComplexArray = (
+            1j * self.sign * np.array([lesser[n, n] for n in range(self.grid.steps + 1)])
+        )
+        return density
 
     def __add__(self, other: "ContourFunction") -> "ContourFunction":
         if not isinstance(other, ContourFunction):
@@ -269,7 +277,7 @@ class ContourFunction:
             raise InputError(f"step {step} takes a slice of that step, on the function's own grid")
         if (value.sign, value.orbitals) != (self.sign, self.orbitals):
             raise InputError(f"the slice's statistics or size does not fit {self}")
-        if self.hermitian and value.phase is not None and abs(value.phase - 1) > 1e-12:
+        if self.hermitian and value.phase is not None and abs(value.phase - 1) > PHASE_ROUNDING:
             raise InputError(
                 "the slice is not Hermitian; a product of two Hermitian functions needs a factor 1j"
             )

@@ -144,7 +144,7 @@ class ContourGrid:
                 self.start + 1,
                 sign * nodes.from_tau[:, ::-1],
                 sign * nodes.to_tau[::-1],
-                -2j * sign * self.imaginary.overlap[:, ::-1],
+                (-2j * sign * self.imaginary.overlap[:, ::-1]).astype(complex),
                 (ends[:1] + sign * ends[1:]).astype(complex),
             )
         return self._kernel_grids[sign]

@@ -67,7 +67,7 @@ class ModeSolution:
     def from_frequencies(
         cls, grid: ContourGrid, sign: int, modes: Modes, values: ComplexArray, *, moments: bool
     ) -> "ModeSolution":
-        """Return the equilibrium solution from X_k^M, with axes (k, frequency, orbital, orbital)."""
+        """Return the equilibrium from X_k^M, with axes (k, frequency, orbital, orbital)."""
         to_slice = 1j * sign * grid.imaginary.frequencies(sign).to_tau[::-1]
         each = (to_slice @ values.reshape(*values.shape[:2], -1)).reshape(
             len(values), -1, *values.shape[2:]

@@ -11,7 +11,7 @@ from neqdmft.arrays import ComplexArray
 from neqdmft.contour.grid import EQUILIBRIUM, ContourGrid
 from neqdmft.errors import InputError
 
-_ROUNDING = 1e-12
+PHASE_ROUNDING = 1e-12
 
 
 class Slice:
@@ -99,7 +99,8 @@ class Slice:
         """Return ⟨c†_j c_i⟩ at [i, j], which is ±i X^<(t, t) for a Green's function."""
         if self.step == EQUILIBRIUM:
             return 1j * self.sign * np.tensordot(self.grid.imaginary.ends[0], self.data, 1)
-        return 1j * self.sign * self.data[self.width + self.step]
+        density: ComplexArray = 1j * self.sign * self.data[self.width + self.step]
+        return density
 
     def with_data(self, data: ComplexArray, phase: complex | None = None) -> "Slice":
         """Return a slice of the same step and statistics with other values."""
@@ -158,7 +159,7 @@ class Slice:
         return self.with_data(data, self.phase if real_pair else None)
 
     def reversed(self) -> "Slice":
-        """Return X_ji(t′, t) at [i, j] as a function of (t, t′): the line that runs the other way."""
+        """Return X_ji(t′, t) at [i, j] as a function of (t, t′): the line that runs back."""
         if self.phase is None:
             raise InputError(
                 "this slice is not known to be Hermitian, so it does not fix X(t′, t); "
@@ -208,7 +209,11 @@ class Slice:
         self._require_same_step(other, same_size=True)
         if other.sign != self.sign:
             raise InputError("a fermionic and a bosonic function cannot be added")
-        if self.phase is None or other.phase is None or abs(self.phase - other.phase) > _ROUNDING:
+        if (
+            self.phase is None
+            or other.phase is None
+            or abs(self.phase - other.phase) > PHASE_ROUNDING
+        ):
             return None
         return self.phase
 
