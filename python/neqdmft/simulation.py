@@ -72,8 +72,8 @@ class Simulation:
                 baths=baths,
             )
             preflight.require_memory(problem)
+            preflight.check_time_step(problem)
             self._grid = problem.time.grid(preflight.cutoff(problem))
-            preflight.check_time_step(problem, self._grid)
             self._system = System(problem, self._grid)
         self.sites = self._system.sites
         self.last_step = EQUILIBRIUM

@@ -122,7 +122,7 @@ class Site:
         self.parameters = {name: grid.sample(p, name) for name, p in model.parameters().items()}
         self._rates = {name: rate_of(grid, values) for name, values in self.parameters.items()}
 
-    def set_levels(self, seeds: Mapping[str, ComplexArray | float] | None = None) -> None:
+    def set_levels(self, seeds: Mapping[str, RealArray] | None = None) -> None:
         """Set each block's level from μ, plus a seed of order on the imaginary branch."""
         chemical = self.parameters["mu"][:, None, None] * np.eye(self.model.orbitals)
         for name, block in self.distinct.items():

@@ -66,12 +66,12 @@ class EquilibriumSearch:
             if not 2 * low - high < far < 2 * high - low:
                 raise ConvergenceError(f"no chemical potential gives the density {target:g}")
             near, stride = far, 1.5 * stride
-        if miss := excess(brentq(excess, near, far, xtol=tolerance / 100, disp=False)):
-            if abs(miss) > 1e3 * tolerance:
-                raise ConvergenceError(
-                    f"the density jumps past {target:g} at mu = {self._mu:.6g}, where two phases "
-                    "meet; give mu instead, or raise the temperature"
-                )
+        root = brentq(excess, near, far, xtol=tolerance / 100, disp=False)
+        if abs(excess(root)) > 1e3 * tolerance:
+            raise ConvergenceError(
+                f"the density jumps past {target:g} at mu = {root:.6g}, where two phases meet; "
+                "give mu instead, or raise the temperature"
+            )
 
     def _converge(self, tolerance: float) -> None:
         mixer, x = AndersonMixer(), self._state()

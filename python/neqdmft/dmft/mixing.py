@@ -41,7 +41,8 @@ class AndersonMixer:
         norms = np.linalg.norm(residuals, axis=0) + 1e-300
         weights = np.linalg.lstsq(residuals / norms, residual, rcond=1e-10)[0] / norms
         proposal: RealArray = x + self._damping * residual
-        return proposal - (inputs + self._damping * residuals) @ weights
+        better: RealArray = proposal - (inputs + self._damping * residuals) @ weights
+        return better
 
     def _damped(self, x: RealArray, residual: RealArray) -> RealArray:
         if self._previous is not None and residual @ self._previous < -0.7 * (

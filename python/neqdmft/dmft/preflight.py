@@ -7,7 +7,6 @@ import numpy as np
 
 from neqdmft import checks
 from neqdmft.arrays import RealArray
-from neqdmft.contour import ContourGrid
 from neqdmft.contour.calculus import integral
 from neqdmft.contour.equations import require_resolved
 from neqdmft.contour.function import storage_size
@@ -30,7 +29,7 @@ def require_memory(problem: Problem) -> None:
 
 def memory(problem: Problem) -> float:
     """Return the bytes that a run's functions take."""
-    model, layout, steps = problem.model, problem.layout(), min(problem.time.steps, 1e100)
+    model, layout, steps = problem.model, problem.layout(), min(problem.time.steps, 10**100)
     function, line = storage_size(steps, _TYPICAL_NODES, 1), 16.0 * (steps + _TYPICAL_NODES)
     gives_self_energy = problem.solver.gives_self_energy
     blocks = 1 if layout.symmetric else len(model.blocks)
@@ -60,41 +59,43 @@ def cutoff(problem: Problem) -> float:
     return _CUTOFF_MARGIN * max(band + _initial_interaction(problem) + baths, 1 / problem.time.beta)
 
 
-def check_time_step(problem: Problem, grid: ContourGrid) -> None:
+def check_time_step(problem: Problem) -> None:
     """Warn if dt is too coarse for the energies or for how fast they change."""
-    if grid.steps == 0:
+    dt, order = problem.time.dt, problem.time.order
+    if dt is None or problem.time.steps == 0:
         return
-    t = grid.dt / 2 * np.arange(2 * grid.steps + 1)
+    t: RealArray = np.arange(2.0 * problem.time.grid_steps + 1) * (dt / 2)
+
+    def phase_error(energies: RealArray) -> float:
+        coarse = integral(energies[::2], dt, order)
+        return float(np.abs(coarse - integral(energies, dt / 2, order)[::2]).max())
+
     drives = {name: parameter(t) for name, parameter in problem.model.parameters().items()}
     sizes = {name: float(np.abs(values).max()) for name, values in drives.items()}
     interaction = problem.model.excitation_energy(sizes)
     band = 2 * problem.lattice.spectrum(np.abs(problem.lattice.scale(t)).max()).spread
     baths = max((bath.excitation_energy() for bath in problem.baths), default=0)
-    require_resolved(grid.dt, np.array([interaction + band + sizes["mu"]]))
+    require_resolved(dt, np.array([interaction + band + sizes["mu"]]))
 
     # Memory integrals oscillate with sums of two of these energies.
     frequency = 2 * (band + interaction) + baths
-    wave = frequency * np.exp(1j * frequency * t[: 8 * grid.order + 1])
-    errors = {f"energies up to {frequency / 2:.3g}": _phase_error(wave, grid) / 10}
-    errors |= {
-        f"the change of {name}": _phase_error(values, grid) for name, values in drives.items()
-    }
+    wave = frequency * np.exp(1j * frequency * t[: 8 * order + 1])
+    errors = {f"energies up to {frequency / 2:.3g}": phase_error(wave) / 10}
+    errors |= {f"the change of {name}": phase_error(values) for name, values in drives.items()}
     hopping = problem.lattice.sample_energies(t, problem.field)
-    errors["the field" if problem.field else "the change of v"] = _phase_error(hopping, grid)
+    errors["the field" if problem.field else "the change of v"] = phase_error(hopping)
+    errors |= {
+        f"bath {index}": bath.step_error(dt, problem.time.beta, band + interaction + sizes["mu"])
+        for index, bath in enumerate(problem.baths)
+    }
     cause = max(errors, key=errors.__getitem__)
-    if errors[cause] > _LARGEST_ERROR or frequency * grid.dt > 2:
+    if errors[cause] > _LARGEST_ERROR or frequency * dt > 2:
         warnings.warn(
-            f"dt = {grid.dt:g} is too coarse for {cause}, so expect errors of "
+            f"dt = {dt:g} is too coarse for {cause}, so expect errors of "
             f"{min(errors[cause], 1):.0e} or more; `neqdmft converge` finds the step you need",
             AccuracyWarning,
             stacklevel=4,
         )
-
-
-def _phase_error(energies: RealArray, grid: ContourGrid) -> float:
-    """Return the grid's error in the time integral of energies that are given at half steps."""
-    coarse = integral(energies[::2], grid.dt, grid.order)
-    return float(np.abs(coarse - integral(energies, grid.dt / 2, grid.order)[::2]).max())
 
 
 def _initial_interaction(problem: Problem) -> float:

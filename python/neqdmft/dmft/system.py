@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from neqdmft.baths import BathRun
-from neqdmft.contour import ContourFunction, ContourGrid
+from neqdmft.contour import ContourGrid
 from neqdmft.dmft.problem import Problem
 from neqdmft.lattices import Cell, Environment
 from neqdmft.site import Block, Site
@@ -44,11 +44,8 @@ class System:
         self.set_initial_state()
         self._solvers = [problem.solver.start(site, problem.lattice) for site in self.sites]
 
-        self.unknowns: list[ContourFunction] = [
-            function
-            for part in (*self._distinct_environments, *self._solvers)
-            for function in part.unknowns
-        ]
+        self.unknowns = [f for part in self._distinct_environments for f in part.unknowns]
+        self.unknowns += [f for part in self._solvers for f in part.unknowns]
         if problem.solver.gives_self_energy or problem.baths:
             self.unknowns += [block.green for block in blocks]
         self._stages: dict[str, list[Callable[[int], None]]] = {
@@ -60,7 +57,7 @@ class System:
 
     def set_initial_state(self, mu: float | None = None, seed: float = 0.0) -> None:
         """Set a constant μ, if one is given, and the strength of the layout's seed of order."""
-        one = np.eye(self.problem.model.orbitals, dtype=complex)
+        one = np.eye(self.problem.model.orbitals)
         for site in self.sites:
             if mu is not None:
                 site.parameters["mu"][:] = mu

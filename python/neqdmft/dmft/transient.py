@@ -66,12 +66,16 @@ class Transient:
         return 0 if self.dt is None else math.ceil(self.t_max / self.dt * (1 - 1e-12))
 
     @property
+    def grid_steps(self) -> int:
+        """The number of steps computed, which is more if the order needs more."""
+        return max(self.steps, self.order - 1) if self.steps else 0
+
+    @property
     def equilibrium_tolerance(self) -> float:
         """The tolerance of the initial state, whose iteration converges more slowly."""
         return max(1e-3 * self.tolerance, 10 * self.imaginary_tolerance)
 
     def grid(self, cutoff: float) -> ContourGrid:
-        """Return the contour, which is longer than `t_max` if the order needs more steps."""
+        """Return the contour, with this cutoff unless the user gave one."""
         nodes = ImaginaryTime.for_cutoff(self.beta, self.cutoff or cutoff, self.imaginary_tolerance)
-        steps = max(self.steps, self.order - 1) if self.steps else 0
-        return ContourGrid(nodes, dt=self.dt or 1.0, steps=steps, order=self.order)
+        return ContourGrid(nodes, dt=self.dt or 1.0, steps=self.grid_steps, order=self.order)

@@ -74,7 +74,7 @@ class BandLattice(Lattice):
 
     @cached_property
     def _eigenvalues(self) -> RealArray:
-        return np.linalg.eigvalsh(self.bands().energy(self.bands().points))
+        return np.linalg.eigvalsh(self.bands().energy(self.bands().points)).astype(float)
 
     def sample_energies(self, t: RealArray, field: BaseField | None) -> RealArray:
         """Return entries of ε_k(t) for a few typical states."""
@@ -201,4 +201,5 @@ def _distinct_states(driven: DrivenBands) -> tuple[RealArray, ComplexArray, Real
     """Return the labels, energies and weights of the inequivalent states, and each one's class."""
     first, classes = driven.equivalent_states()
     points = driven.bands.points[first]
-    return points, driven.energies(points), np.bincount(classes, driven.bands.weights), classes
+    weights = np.bincount(classes, driven.bands.weights).astype(float)
+    return points, driven.energies(points), weights, classes
