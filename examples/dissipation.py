@@ -22,7 +22,7 @@ for name, bath in baths.items():
         solver=nq.SecondBorn(),
         field=nq.Field(E=0.5),
         baths=bath,
-        time=nq.Transient(beta=5, t_max=20, dt=0.08),
+        time=nq.Transient(beta=5, t_max=15, dt=0.05),
         progress=True,
     )
     (line,) = current.plot(result.t, result.observables["current"], label=name)
@@ -32,5 +32,5 @@ for name, bath in baths.items():
 
 current.set(xlabel="t", ylabel="current")
 current.legend()
-power.set(xlabel="t", ylabel="absorbed power (solid), heat flow into the bath (dashed)")
+power.set(xlabel="t", ylabel="power (solid), heat flow (dashed)")
 figure.savefig("dissipation.png", dpi=150)

@@ -119,7 +119,7 @@ def test_the_driven_chain_arrives_at_its_steady_state(solve_free):
     ).observables
     assert 2 * observables["current"][-1] == pytest.approx(current, abs=2e-5)
     assert 2 * observables["kinetic_energy"][-1] == pytest.approx(kinetic_energy, abs=2e-5)
-    assert 2 * observables["heat_flow_0"][-1] == pytest.approx(0.5 * current, abs=1e-4)
+    assert 2 * observables["heat_flow_0"][-1] == pytest.approx(0.5 * current, abs=2e-5)
 
 
 @pytest.mark.filterwarnings("ignore:the .* drifts:neqdmft.AccuracyWarning")

@@ -41,8 +41,8 @@ class WideBandRun(MeteredRun):
     def _smooth_row(self, step: int) -> ComplexArray:
         """Return s(t − t′) for the times t′ of a slice."""
         distances = step - np.arange(self._grid.width(step))
-        smooth = self._smooth[np.abs(distances)]
-        return np.where(distances < 0, smooth.conj(), smooth)
+        smooth: ComplexArray = self._smooth[np.abs(distances)]
+        return np.conjugate(smooth, out=smooth, where=distances < 0)
 
     def _rates(self, step: int) -> tuple[float, float | None]:
         # The equation of motion is i∂_t G = δ + M + Σ_wide ∗ G. The divergent Σ_b ∗ G ∗ Σ_b has no
@@ -63,11 +63,12 @@ class WideBandRun(MeteredRun):
         return self._convolved(reduce(add, others, kernel)) + green.with_data(h @ green.data)
 
     def _convolved(self, kernel: Slice) -> Slice:
-        """Return K ∗ G, whose last retarded values are integrated without crossing the kink."""
-        product, step = self._times_green.step(kernel), kernel.step
+        """Return K ∗ G, with the retarded values whose rule reaches across the kink redone."""
+        product, step, green = self._times_green.step(kernel), kernel.step, self._block.green
         near = slice(max(step - self._grid.start, 0), step + 1)
-        left, right = (kernel.greater - kernel.lesser)[near], self._block.green.retarded[near, near]
-        weights = self._grid.dt * _closed_rules(len(left))
+        t, left = self._grid.t[near], (kernel.greater - kernel.lesser)[near]
+        right = green.greater[near, near] - green.lesser[near, near]
+        weights = self._grid.dt * _rules_to_the_end(len(t)) * self._without_kink(t[:, None] - t)
         change = np.einsum("rs,rab,rsbc->sac", weights, left, right)
         change -= (product.greater - product.lesser)[near]
         data = product.data.copy()
@@ -84,9 +85,12 @@ class WideBandRun(MeteredRun):
         """Return the finite part of ∫ dt′ Tr X^R(t, t′) Σ^K(t′ − t) / γ."""
         smooth = self._smooth_row(x.step).conj()
         spectral = np.trace(x.greater - x.lesser, axis1=1, axis2=2)
-        # The first slices reach past t′ = t, where the kink of exp(−γ|t − t′|) is taken out.
-        spectral[x.step :] *= np.exp(2 * self._block.damping * self._grid.t[: x.width - x.step])
+        spectral *= self._without_kink(self._grid.t[x.step] - self._grid.t[: x.width])
         return principal_value.finite_part(self._grid, x.step, spectral * smooth)
+
+    def _without_kink(self, u: RealArray) -> RealArray:
+        """Return the factor that turns the exp(−γ|u|) of G^> − G^< into exp(−γu)."""
+        return np.exp(-2 * self._block.damping * np.minimum(u, 0))
 
 
 def wide_bands(bath: BathRun) -> list[WideBandRun]:
@@ -95,9 +99,9 @@ def wide_bands(bath: BathRun) -> list[WideBandRun]:
 
 
 @cache
-def _closed_rules(points: int) -> RealArray:
-    """Return, at [r, s], the Newton-Cotes weight of r in the integral from s to the last point."""
-    weights = np.zeros((points, points))
-    for first in range(points - 1):
-        weights[first:, first] = kernels.integration_weights(points - first, points - first - 1)
-    return weights
+def _rules_to_the_end(points: int) -> RealArray:
+    """Return, at [r, s], the weight of the point r in the integral from s to the last point."""
+    if points == 1:
+        return np.zeros((1, 1))
+    from_first = np.array([kernels.integration_weights(points, end) for end in range(points)])
+    return np.transpose(from_first[-1] - from_first)
