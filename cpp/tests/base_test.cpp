@@ -1,6 +1,6 @@
-#include <Eigen/Core>
 #include <atomic>
 
+#include "kernels/base/eigen.hpp"
 #include "kernels/base/threads.hpp"
 #include "kernels/contour/history.hpp"
 #include "tests/check.hpp"

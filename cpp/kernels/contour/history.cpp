@@ -1,6 +1,5 @@
 #include "kernels/contour/history.hpp"
 
-#include <Eigen/Core>
 #include <new>
 
 #include "kernels/base/require.hpp"
@@ -19,11 +18,6 @@ int checked_steps(int steps, int nodes, int orbitals) {
 
 void require_step(const History& history, int step, int width) {
   require(step >= 0 && step < width && width <= history.steps + 1, "the step is off the grid");
-}
-
-void add_scaled(double factor, const Scalar* source, int count, Scalar* target) {
-  Eigen::Map<Eigen::ArrayXd>(&target->re, 2 * count) +=
-      factor * Eigen::Map<const Eigen::ArrayXd>(&source->re, 2 * count);
 }
 
 }  // namespace
@@ -64,34 +58,6 @@ History::History(int step_count, int node_count, int orbital_count)
     }
     for (int m = 0; m < nodes; ++m) mixed.set(step, m, at(2 * width + m));
   });
-}
-
-void History::extrapolate(int step, int points) {
-  require(points >= 1 && points <= step && step <= steps, "too few steps to extrapolate from");
-  const TwoTime self(*this, *this);
-  const int d = orbitals;
-  for (int a = 0; a < d; ++a) {
-    std::fill_n(spectral.row(step, a), (step + 1) * d, Scalar{});
-    std::fill_n(keldysh.row(step, a), (step + 1) * d, Scalar{});
-    std::fill_n(mixed.row(step, a), nodes * d, Scalar{});
-  }
-  double factor = -1;
-  for (int back = 1; back <= points; ++back) {
-    factor *= -(points - back + 1.0) / back;  // binomials of alternating sign
-    for (const auto component : {&History::spectral, &History::keldysh}) {
-      BlockRows& part = this->*component;
-      // At fixed t - t' functions change slowly; near t' = 0 that line is too short.
-      for (int a = 0; a < d; ++a)
-        add_scaled(factor, part.row(step - back, a) + (points - back) * d, (step + 1 - points) * d,
-                   part.row(step, a) + points * d);
-      with_block_size(d, [&]<int D>(std::integral_constant<int, D>) {
-        for (int j = 0; j < points; ++j)
-          part.set(step, j, part.get<D>(step, j) + factor * self.get<D>(component, step - back, j));
-      });
-    }
-    for (int a = 0; a < d; ++a)
-      add_scaled(factor, mixed.row(step - back, a), nodes * d, mixed.row(step, a));
-  }
 }
 
 TwoTime::TwoTime(const History& function, const History& conjugate)

@@ -131,7 +131,8 @@ class ContourFunction:
             raise InputError("only real-time steps of a Hermitian function can be extrapolated")
         self._latest = None
         if step > 0:
-            self.history.extrapolate(step, self.grid.order if step > self.grid.start else 1)
+            points = min(step, self.grid.order + 2) if step > self.grid.start else 1
+            self.history.extrapolate(step, points)
             return
         mixed, width = self._equilibrium.data, self.grid.width(0)
         lesser, greater = np.tensordot(self.grid.imaginary.ends, mixed, 1)
