@@ -63,7 +63,8 @@ class PhononBath(ThermalBath):
     def excitation_energy(self) -> float:
         """Return the highest frequency, plus the broadening."""
         frequencies, weights = self._modes(0, 0)
-        return float(frequencies.max() + np.sqrt(weights.sum()))
+        noise = weights / np.tanh(self.beta * frequencies / 2) if self.beta else weights
+        return float(frequencies.max() + np.sqrt(noise.sum()))
 
     def attach(self, block: Block) -> BathRun:
         """Return the bath's state for one block."""
