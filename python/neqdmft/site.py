@@ -78,7 +78,7 @@ class Block:
 
     def density(self, step: int) -> float:
         """Return the number of electrons in this block."""
-        return float(self.green[step].density_matrix().trace().real)
+        return float(sum(self.green[step].density_matrix().diagonal().tolist()).real)
 
 
 class BlockDyson:

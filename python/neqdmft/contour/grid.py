@@ -22,6 +22,7 @@ MAX_ORDER = 10
 MAX_STEPS = 10_000_000
 
 Statistics = Literal["fermion", "boson"]
+_WHOLE = (int, np.integer)
 _SIGNS = {"fermion": -1, "boson": 1}
 
 
@@ -69,6 +70,10 @@ class ContourGrid:
         if self.steps < self.start:
             raise InputError(f"order {order} needs at least {self.start} steps, not {steps}")
         self.t: RealArray = self.dt * np.arange(self.steps + 1.0)
+        self._first_weights = [
+            self.dt * kernels.integration_weights(self.start + 1, step)
+            for step in range(2 * self.order)
+        ]
         self._kernel_grids: dict[int, kernels.Grid] = {}
         self._second_times: dict[int, IndexArray] = {}
 
@@ -84,7 +89,7 @@ class ContourGrid:
 
     def width(self, step: int) -> int:
         """Return the number of real times t′ in a slice: those up to the step or to `start`."""
-        if not (isinstance(step, int | np.integer) and EQUILIBRIUM <= step <= self.steps):
+        if not (isinstance(step, _WHOLE) and EQUILIBRIUM <= step <= self.steps):
             raise InputError(f"a step must be from -1 (equilibrium) to {self.steps}, not {step!r}")
         return 0 if step == EQUILIBRIUM else max(int(step), self.start) + 1
 
@@ -98,9 +103,13 @@ class ContourGrid:
 
     def weights(self, step: int) -> RealArray:
         """Return the weights of the times t′ of a slice in the integral from 0 to its step."""
-        if self.width(step) == 0:
+        if (width := self.width(step)) == 0:
             return np.zeros(0)
-        return self.dt * kernels.integration_weights(self.start + 1, step)
+        if step < len(self._first_weights):
+            return self._first_weights[step].copy()
+        weights, ends = np.full(width, self.dt), self._first_weights[-1][: self.order]
+        weights[: self.order], weights[-self.order :] = ends, ends[::-1]
+        return weights
 
     def sample(self, parameter: object, name: str = "parameter") -> RealArray:
         """Return a number, `Quench`, formula or function of t as a function of one time."""

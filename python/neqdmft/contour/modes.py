@@ -1,12 +1,16 @@
 """Many equations with one kernel, such as those of a lattice's momenta."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour.grid import EQUILIBRIUM, ContourGrid
 from neqdmft.contour.slices import Slice
+
+_PHASES = (1, None, None, 1)  # of the sums: X ε and ε X are not Hermitian
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,7 @@ class Modes:
         return cls(np.broadcast_to(matrix, (1, grid.steps + 2, orbitals, orbitals)), np.ones(1))
 
 
-@dataclass(frozen=True)
-class ModeSolution:
+class ModeSolution(NamedTuple):
     """One step of the solutions X_k.
 
     Attributes
@@ -45,7 +48,7 @@ class ModeSolution:
         The data of every X_k's slice, with axes (k, entry, orbital, orbital), if asked for.
     """
 
-    sums: tuple[Slice, ...]
+    sums: Sequence[Slice]
     keldysh: ComplexArray
     each: ComplexArray
 
@@ -59,9 +62,8 @@ class ModeSolution:
     ) -> "ModeSolution":
         """Return the solution from what the kernels return."""
         sums, keldysh, each = arrays
-        phases = (1, None, None, 1)
-        slices = (Slice(grid, step, data, sign, p) for data, p in zip(sums, phases, strict=False))
-        return cls(tuple(slices), keldysh, each)
+        slices = [Slice(grid, step, sums[i], sign, _PHASES[i]) for i in range(len(sums))]
+        return cls(slices, keldysh, each)
 
     @classmethod
     def from_frequencies(

@@ -71,7 +71,7 @@ class Slice:
     @property
     def orbitals(self) -> int:
         """The size of the matrices."""
-        return int(self.data.shape[-1])
+        return self.data.shape[-1]
 
     @property
     def greater(self) -> ComplexArray:
@@ -154,18 +154,18 @@ class Slice:
             data = factor @ data if left.ndim > 1 else factor * data
         if right is not None:
             factors = self._checked(right).take(self.grid.second_times(self.step), axis=0)
-            data = data @ factors if right.ndim > 1 else data * factors[:, None, None]
+            data = (
+                data @ factors if right.ndim > 1 else data * factors.astype(complex)[:, None, None]
+            )
         real_pair = left is right and (left is None or (left.ndim == 1 and left.dtype.kind != "c"))
         return self.with_data(data, self.phase if real_pair else None)
 
     def reversed(self) -> "Slice":
         """Return X_ji(t′, t) at [i, j] as a function of (t, t′): the line that runs back."""
-        if self.phase is None:
-            raise InputError(
-                "this slice is not known to be Hermitian, so it does not fix X(t′, t); "
-                "reverse the factors before combining them"
-            )
-        return (self if self.phase == 1 else self.phase * self).conjugate_reversed()
+        if self.phase == 1:
+            return self.conjugate_reversed()
+        conjugate = self.with_data(self._conjugate_data(), self.phase and 1 / self.phase)
+        return conjugate.conjugate_reversed()
 
     def conjugate_reversed(self) -> "Slice":
         """Return `reversed` of this function's Hermitian conjugate, which needs no symmetry."""
@@ -177,21 +177,28 @@ class Slice:
     def convolve_at_equal_times(self, other: "Slice") -> ComplexArray:
         """Return (X ∗ Y)^<(t_n, t_n), where `other` is the slice of a Hermitian Y."""
         self._require_same_step(other, same_size=True)
-        back, weights = other.reversed(), self.grid.weights(self.step)[:, None, None]
-        mixed = self.grid.imaginary.overlap @ self.left_mixing.reshape(len(self.grid.tau), -1)
-        weighted = np.concatenate(
-            [weights * self.greater, -weights * self.lesser, -1j * mixed.reshape(-1, *self._square)]
-        )
-        product: ComplexArray = np.einsum("zik,zjk->ij", weighted, back.data)
-        return product
+        # Y(z, t_n) is minus the adjoint of its slice, with ≷ exchanged and τ reflected.
+        y, weights = other._conjugate_data(), self.grid.weights(self.step)
+        width, d = self.width, self.orbitals
+        mixed = np.ascontiguousarray(self.left_mixing).reshape(-1, d * d).view(float)
+        mixed = (self.grid.imaginary.overlap @ mixed).view(complex)[::-1].reshape(-1, d, d)
+        x = np.concatenate([self.lesser, -self.greater, 1j * other.sign * mixed])
+        x[: 2 * width] *= np.concatenate([weights, weights], dtype=complex)[:, None, None]
+        if d == 1:
+            return np.vdot(y, x).reshape(1, 1)
+        return np.tensordot(x, y.conj(), ((0, 2), (0, 2)))
 
-    @property
-    def _square(self) -> tuple[int, int]:
-        return self.orbitals, self.orbitals
+    def _conjugate_data(self) -> ComplexArray:
+        if self.phase is None:
+            raise InputError(
+                "this slice is not known to be Hermitian, so it does not fix X(t′, t); "
+                "reverse the factors before combining them"
+            )
+        return self.data if self.phase == 1 else self.phase * self.data
 
     def _checked(self, function: NDArray[Any]) -> NDArray[Any]:
-        times = self.grid.steps + 2
-        if getattr(function, "shape", None) not in ((times,), (times, *self._square)):
+        times, shape = self.grid.steps + 2, getattr(function, "shape", None)
+        if shape != (times,) and shape != (times, self.orbitals, self.orbitals):
             raise InputError(
                 f"a function of one time must be an array of {times} numbers or matrices of the "
                 "function's size, as grid.sample and grid.matrices return"
