@@ -13,14 +13,16 @@ namespace {
 constexpr int kMostPoints = 16;
 constexpr int kStretch = 16;  // complex numbers
 
-// past[b] holds the values b + 1 steps ago.
-void continue_series(const Scalar* const* past, int points, int count, Scalar* next) {
-  using Stretch = Eigen::Array<double, 2 * kStretch, 1>;
-  Stretch terms[kMostPoints];
-  for (int first = 0; first < count; first += kStretch) {
-    const int length = 2 * std::min(kStretch, count - first);
+using Stretch = Eigen::Array<double, 2 * kStretch, 1>;
+
+// past[b] holds the values b + 1 steps ago. They are taken `stretch` at a time.
+template <class Values>
+void continue_series(const Scalar* const* past, int points, int count, int stretch, Scalar* next) {
+  Values terms[kMostPoints];
+  for (int first = 0; first < count; first += stretch) {
+    const int length = 2 * std::min(stretch, count - first);
     for (int b = 0; b < points; ++b) {
-      terms[b].setZero();
+      terms[b].setZero(2 * stretch);
       std::copy_n(&past[b][first].re, length, terms[b].data());
     }
     int used = points;
@@ -49,7 +51,8 @@ void History::extrapolate(int step, int points) {
     for (BlockRows* part : {&spectral, &keldysh}) {
       // At fixed t - t' functions change slowly; near t' = 0 that line is too short.
       for (int b = 0; b < points; ++b) past[b] = part->row(step - 1 - b, a) + edge - (b + 1) * d;
-      continue_series(past, points, (step + 1) * d - edge, part->row(step, a) + edge);
+      continue_series<Stretch>(past, points, (step + 1) * d - edge, kStretch,
+                               part->row(step, a) + edge);
       for (int b = 0; b < points; ++b) {
         const int i = step - 1 - b;
         past[b] = &at_fixed_time[b * edge];
@@ -57,10 +60,11 @@ void History::extrapolate(int step, int points) {
           at_fixed_time[b * edge + e] =
               e / d <= i ? part->row(i, a)[e] : -1.0 * conj(part->row(e / d, e % d)[i * d + a]);
       }
-      continue_series(past, points, edge, part->row(step, a));
+      continue_series<Stretch>(past, points, edge, kStretch, part->row(step, a));
     }
     for (int b = 0; b < points; ++b) past[b] = mixed.row(step - 1 - b, a);
-    continue_series(past, points, nodes * d, mixed.row(step, a));
+    // In one piece, since particle-hole symmetry relates tau to beta - tau.
+    continue_series<Eigen::ArrayXd>(past, points, nodes * d, nodes * d, mixed.row(step, a));
   }
 }
 
