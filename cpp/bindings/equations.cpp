@@ -86,6 +86,18 @@ void set_resolvents(Sized<Equation>& self, const ComplexArray& resolvents) {
   self.without_gil([&](Equation& kernel) { kernel.set_resolvents(data); });
 }
 
+void set_imaginary_solution(Sized<Dyson>& self, const ComplexArray& matrix) {
+  const int d = self.orbitals, nodes = self.grid.nodes();
+  const Scalar* data = checked(matrix, {nodes, d, nodes + 1, d}, "the solution");
+  self.without_gil([&](Dyson& kernel) { kernel.set_imaginary_solution(data); });
+}
+
+void set_keldysh_contact(Sized<Dyson>& self, const ComplexArray& contact) {
+  const int d = self.orbitals, times = std::min(extent(contact, 0), self.grid.steps + 1);
+  const Scalar* data = checked(contact, {times, d, d}, "the contact term");
+  self.without_gil([&](Dyson& kernel) { kernel.set_keldysh_contact(data, times); });
+}
+
 // Returns the arrays (sums, keldysh, each) that solve(kernel, output) fills.
 template <class Equation, class Solve>
 py::tuple collect(Sized<Equation>& self, int step, bool moments, bool each, const Solve& solve) {
@@ -120,8 +132,8 @@ py::tuple solve_volterra(Sized<Volterra>& self, int step, const History& history
 }
 
 template <class Equation, class Solve>
-void bind_mode_equation(py::module_& module, const char* name, const Solve& solve) {
-  py::class_<Sized<Equation>>(module, name, py::module_local())
+auto bind_mode_equation(py::module_& module, const char* name, const Solve& solve) {
+  return py::class_<Sized<Equation>>(module, name, py::module_local())
       .def(py::init(&make_equation<Equation>), py::keep_alive<1, 2>())
       .def("set_resolvents", &set_resolvents<Equation>)
       .def("solve", solve);
@@ -134,7 +146,9 @@ void bind_equations(py::module_& module) {
   py::class_<Sized<Convolution>>(module, "Convolution", py::module_local())
       .def(py::init(&make_convolution), py::keep_alive<1, 2>())
       .def("apply", &convolve);
-  bind_mode_equation<Dyson>(module, "Dyson", &solve_dyson);
+  bind_mode_equation<Dyson>(module, "Dyson", &solve_dyson)
+      .def("set_imaginary_solution", &set_imaginary_solution)
+      .def("set_keldysh_contact", &set_keldysh_contact);
   bind_mode_equation<Volterra>(module, "Volterra", &solve_volterra);
 }
 

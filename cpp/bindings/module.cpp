@@ -8,6 +8,7 @@ namespace neqdmft {
 
 void bind_storage(py::module_& module);
 void bind_equations(py::module_& module);
+void bind_strong_coupling(py::module_& module);
 
 namespace {
 
@@ -32,6 +33,7 @@ void bind_all(py::module_& module) {
   module.def("set_thread_count", &set_thread_count);
   bind_storage(module);
   bind_equations(module);
+  bind_strong_coupling(module);
 }
 
 }  // namespace neqdmft

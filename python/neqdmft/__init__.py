@@ -37,6 +37,9 @@ from neqdmft.running import read_run_file, run, solve
 from neqdmft.simulation import Simulation
 from neqdmft.solvers import (
     IPT,
+    NCA,
+    OCA,
+    TOA,
     Exact,
     FalicovKimballSolver,
     SecondBorn,
@@ -49,6 +52,9 @@ from neqdmft.version import __version__
 
 __all__ = [
     "IPT",
+    "NCA",
+    "OCA",
+    "TOA",
     "ACField",
     "AccuracyWarning",
     "Bethe",

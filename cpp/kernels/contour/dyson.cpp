@@ -4,6 +4,8 @@
 //
 // which Adams-Moulton steps integrate. Large energies thus cost neither stability nor accuracy.
 
+#include <optional>
+
 #include "kernels/contour/mode_packs.hpp"
 #include "kernels/contour/propagator.hpp"
 
@@ -95,6 +97,8 @@ struct DysonColumn {
   const Series<V>& evolution;
   const Series<V>& resolvents;
   double damping;
+  const std::optional<BlockRows>& imaginary_solution;
+  const std::vector<Scalar>& contact;
   Column<V>& x;
   Series<V>& scratch;
 
@@ -105,13 +109,28 @@ struct DysonColumn {
 
   // X(tau) jumps by X_S(0) between the ends of the imaginary branch.
   [[gnu::flatten]] void mixed(Series<V>& y, NodeTransform<V>& transform) {
-    transform(grid.to_frequency, y);
+    const int nodes = grid.nodes();
     const auto jump = x.spectral.template get<D>(0);
-    for (int m = 0; m < grid.frequencies(); ++m)
-      y.set(m, resolvents.template get<D>(m) * (y.template get<D>(m) - jump));
-    transform(grid.from_frequency, y);
-    for (int m = 0; m < grid.nodes(); ++m) x.mixed.set(m, y.template get<D>(m));
+    if (imaginary_solution) {
+      y.set(nodes, jump);
+      x.mixed.clear(nodes);
+      add_product(imaginary_solution->rows(), {0, nodes}, {0, nodes + 1}, y, x.mixed);
+      for (int m = 0; m < nodes; ++m) y.set(m, x.mixed.template get<D>(m));
+    } else {
+      transform(grid.to_frequency, y);
+      for (int m = 0; m < grid.frequencies(); ++m)
+        y.set(m, resolvents.template get<D>(m) * (y.template get<D>(m) - jump));
+      transform(grid.from_frequency, y);
+      for (int m = 0; m < nodes; ++m) x.mixed.set(m, y.template get<D>(m));
+    }
     transform(grid.boundary, x.mixed, x.keldysh);
+  }
+
+  void add_contact(Series<V>& source) const {
+    const int d = source.orbitals();
+    for (int j = 0; j < static_cast<int>(contact.size()) / (d * d); ++j)
+      source.add(
+          j, -1.0 * Block<double, D>::load(d, contact.data(), j) * x.spectral.template get<D>(j));
   }
 
   DysonClosure<V, D, kForward> keldysh() {
@@ -132,20 +151,32 @@ class DysonOf final : public Dyson {
 
   void set_resolvents(const Scalar* resolvents) override { packs_.set_resolvents(resolvents); }
 
+  void set_imaginary_solution(const Scalar* matrix) override {
+    const int nodes = grid_.nodes(), length = (nodes + 1) * orbitals_;
+    imaginary_solution_.emplace(nodes, nodes + 1, orbitals_);
+    for (int row = 0; row < nodes * orbitals_; ++row, matrix += length)
+      std::copy_n(matrix, length, imaginary_solution_->row(row / orbitals_, row % orbitals_));
+  }
+
+  void set_keldysh_contact(const Scalar* contact, int times) override {
+    contact_.assign(contact, contact + times * entries());
+  }
+
   void solve(int step, const Scalar* h, const TwoTime& sigma, double damping,
              const ModeOutput& output) override {
     const int width = grid_.width(step), stale = first_stale_step(h, width);
-    packs_.solve(step, sigma, output,
-                 [&](int index, const ModePack<V>& pack, Column<V>& x, Series<V>& scratch) {
-                   const auto energy = [&](int j) {
-                     return pack.energies.template get<D>(j) +
-                            Block<double, D>::load(orbitals_, h, j);
-                   };
-                   Series<V>& w = evolutions_[index];
-                   for (int j = stale; j < width; ++j)
-                     w.set(j, step_propagator<V, D>(grid_, j, energy) * w.template get<D>(j - 1));
-                   return DysonColumn<V, D>{grid_, w, pack.resolvents, damping, x, scratch};
-                 });
+    packs_.solve(
+        step, sigma, output,
+        [&](int index, const ModePack<V>& pack, Column<V>& x, Series<V>& scratch) {
+          const auto energy = [&](int j) {
+            return pack.energies.template get<D>(j) + Block<double, D>::load(orbitals_, h, j);
+          };
+          Series<V>& w = evolutions_[index];
+          for (int j = stale; j < width; ++j)
+            w.set(j, step_propagator<V, D>(grid_, j, energy) * w.template get<D>(j - 1));
+          return DysonColumn<V, D>{grid_,    w, pack.resolvents, damping, imaginary_solution_,
+                                   contact_, x, scratch};
+        });
     if (stale < width) evolved_under_.assign(h, h + width * entries());
   }
 
@@ -165,7 +196,8 @@ class DysonOf final : public Dyson {
   int orbitals_;
   ModePacks<V, D> packs_;
   std::vector<Series<V>> evolutions_;
-  std::vector<Scalar> evolved_under_;
+  std::vector<Scalar> evolved_under_, contact_;
+  std::optional<BlockRows> imaginary_solution_;
 };
 
 }  // namespace

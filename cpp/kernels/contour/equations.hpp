@@ -55,6 +55,13 @@ class Dyson : public ModeEquation {
   // `h` has one matrix for each time of the slice.
   virtual void solve(int step, const Scalar* h, const TwoTime& sigma, double damping,
                      const ModeOutput& output) = 0;
+
+  // Pseudo-particles obey the same equation, but for the imaginary branch, where they are
+  // time-ordered. This matrix of (nodes) x (nodes + 1) blocks, with axes (node, orbital, node,
+  // orbital), replaces the resolvents. It acts on the source at the nodes, followed by X_S(0).
+  virtual void set_imaginary_solution(const Scalar* matrix) = 0;
+  // Adds contact(t) delta(t - t') to Sigma^K, with one matrix for each of the first `times`.
+  virtual void set_keldysh_contact(const Scalar* contact, int times) = 0;
 };
 
 // X_k + F * (e_k X_k) = Q, for Hermitian Q and X_k.

@@ -9,7 +9,8 @@
 //
 // Each line needs only those above it and the history of K, never that of Z. An *equation* has
 // the closures spectral() and keldysh() (see march.hpp), and mixed(y), which is given the first
-// term of the second line in y and leaves Z(tau) there.
+// term of the second line in y and leaves Z(tau) there. If K^K has a term in delta(t - s), the
+// equation adds that to the third line in add_contact(source).
 #pragma once
 
 #include <cmath>
@@ -45,7 +46,7 @@ class Sweep {
         source_(grid.steps + 1, orbitals),
         weighted_(grid.steps + 1, orbitals),
         negated_(grid.steps + 1, orbitals),
-        mixed_(NodeTransform<V>::length(grid), orbitals) {}
+        mixed_(NodeTransform<V>::length(grid) + 1, orbitals) {}
 
   template <class Equation>
   void solve(const TwoTime& kernel, int step, Equation&& equation) {
@@ -62,6 +63,7 @@ class Sweep {
     source_.clear(width);
     add_product(kernel.direct.mixed.rows(), {0, width}, {0, nodes}, mixed_, source_);
     add_keldysh_source(kernel, width);
+    if constexpr (requires { equation.add_contact(source_); }) equation.add_contact(source_);
     march_.forward(kernel, width - 1, source_, equation.keldysh());
   }
 

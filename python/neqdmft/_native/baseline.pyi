@@ -1,4 +1,6 @@
 # The modules of all instruction sets have this interface. See cpp/kernels for its meaning.
+from numpy.typing import ArrayLike
+
 from neqdmft.arrays import ComplexArray, IndexArray, RealArray
 
 def supported_instruction_sets() -> list[str]: ...
@@ -49,6 +51,8 @@ class Convolution:
 
 class Dyson:
     def __init__(self, grid: Grid, weights: RealArray, energies: ComplexArray, /) -> None: ...
+    def set_imaginary_solution(self, matrix: ComplexArray, /) -> None: ...
+    def set_keldysh_contact(self, contact: ComplexArray, /) -> None: ...
     def set_resolvents(self, resolvents: ComplexArray, /) -> None: ...
     def solve(
         self,
@@ -74,3 +78,33 @@ class Volterra:
         each: bool,
         /,
     ) -> tuple[ComplexArray, ComplexArray, ComplexArray]: ...
+
+class Diagrams:
+    def __init__(
+        self,
+        beta: float,
+        nodes: RealArray,
+        weights: RealArray,
+        shrunk: RealArray,
+        tails: RealArray,
+        order: int,
+        dt: float,
+        operations: ArrayLike,
+        waves: ArrayLike,
+        terms: ArrayLike,
+        scales: ArrayLike,
+        rows: int,
+        outputs: ArrayLike,
+        output_scales: ArrayLike,
+        /,
+    ) -> None: ...
+    def pair_buffers(self) -> int: ...
+    def run(
+        self,
+        step: int,
+        histories: tuple[History, ...],
+        elements: ArrayLike,
+        imaginary: ComplexArray,
+        dampings: RealArray,
+        /,
+    ) -> ComplexArray: ...

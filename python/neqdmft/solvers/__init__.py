@@ -3,13 +3,17 @@
 from neqdmft.solvers.exact import Exact
 from neqdmft.solvers.falicov_kimball import FalicovKimballSolver
 from neqdmft.solvers.solver import Solver, SolverRun
+from neqdmft.solvers.strong_coupling import NCA, OCA, TOA
 from neqdmft.solvers.weak_coupling import IPT, SecondBorn, WeakCoupling
 
-SOLVERS: tuple[type[Solver], ...] = (IPT, SecondBorn, FalicovKimballSolver, Exact)
+SOLVERS: tuple[type[Solver], ...] = (IPT, SecondBorn, FalicovKimballSolver, NCA, OCA, TOA, Exact)
 
 __all__ = [
     "IPT",
+    "NCA",
+    "OCA",
     "SOLVERS",
+    "TOA",
     "Exact",
     "FalicovKimballSolver",
     "SecondBorn",

@@ -1,0 +1,143 @@
+"""The pseudo-particle propagators and their Dyson equation.
+
+P(z, z′) is the dressed evolution from z′ to z around the closed contour, and σ its self-energy:
+
+    dP/dz = −i H P + ∫ dz̄ σ(z, z̄) P(z̄, z′),  with z̄ between z′ and z.
+
+In real time that is the toolbox's Dyson equation for −iP and iσ, with the part along a real branch
+in the place of X^> − X^<, and the part around the imaginary branch in that of X^> + X^<.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neqdmft._native import kernels
+from neqdmft.arrays import ComplexArray
+from neqdmft.contour import EQUILIBRIUM, ContourFunction, ContourGrid, Slice
+from neqdmft.contour.function import dagger
+from neqdmft.solvers.strong_coupling.nodes import OrderedNodes
+
+_BOSON = 1
+_NEWTON_STEPS = 40
+_LINEAR = 1e-7  # below this ln Z, the last step of Newton's method needs no new solution
+
+
+class Propagator:
+    """The P of one sector of states.
+
+    Parameters
+    ----------
+    damping
+        The rate at which wide bands take P along a real branch away.
+
+    Attributes
+    ----------
+    function
+        −iP.
+    h
+        The Hamiltonian at the real times, to be filled in before a step needs it.
+    """
+
+    def __init__(self, grid: ContourGrid, size: int, damping: float) -> None:
+        self._grid, self._size, self._damping = grid, size, damping
+        self.function = ContourFunction(grid, size, "boson")
+        self.h = np.zeros((grid.steps + 2, size, size), complex)
+        self._self_energy = kernels.History(grid.steps, len(grid.tau), size)
+        imaginary, unused = grid.imaginary, np.zeros((1, len(grid.tau)), complex)
+        overlap, boundary = imaginary.overlap.astype(complex), imaginary.ends[:1].astype(complex)
+        kernel_grid = kernels.Grid(
+            grid.steps, grid.dt, grid.start + 1, unused, unused.T, -1j * overlap[:, ::-1], boundary
+        )
+        self._dyson = kernels.Dyson(kernel_grid, np.ones(1), np.zeros_like(self.h[None]))
+
+    def set_equilibrium(self, values: ComplexArray) -> None:
+        """Store P(τ)."""
+        self.function[EQUILIBRIUM] = Slice.from_matsubara(self._grid, -values, _BOSON)
+
+    def start_real_time(self, nodes: OrderedNodes) -> None:
+        """Fix the evolution along the imaginary branch, which the kernel walks from β to 0."""
+        values, r, d = -self.function.matsubara, len(nodes.x), self._size
+        from_source = -nodes.convolution(values).reshape(r, d, r, d)[::-1, :, ::-1]
+        matrix = np.concatenate([from_source, values[::-1, :, None]], axis=2)
+        self._dyson.set_imaginary_solution(matrix)
+
+    def set_gain(self, gain: ComplexArray) -> None:
+        """Set the rate at which wide bands add to the density matrix, at the first times."""
+        self._dyson.set_keldysh_contact(-1j * gain)
+
+    def set_self_energy(self, step: int, data: ComplexArray) -> None:
+        """Store a step of iσ, in the form of a slice's data."""
+        self._self_energy.store(step, self._grid.width(step), data)
+
+    def solve(self, step: int) -> None:
+        """Write a step of `function`."""
+        sums = self._dyson.solve(step, self.h, self._self_energy, self._damping, False, False)[0]
+        self.function[step] = Slice(self._grid, step, sums[0], _BOSON)
+
+    def density_matrix(self, step: int) -> ComplexArray:
+        """Return P once around the loop, which is this sector of the density matrix."""
+        value = self.function[step]
+        if step == EQUILIBRIUM:
+            return value.density_matrix()
+        return 1j * (value.data[step] + value.data[value.width + step])  # type: ignore[no-any-return]
+
+
+class ThermalDyson:
+    """Solves dP/dτ = −(H − λ) P − σ ∗ P for all sectors, with the λ for which Z = Tr P(β) is 1.
+
+    Then no P(τ) exceeds 1, however low the temperature or large the energies.
+    """
+
+    def __init__(self, nodes: OrderedNodes, multiplicities: Sequence[int]) -> None:
+        self._nodes, self._multiplicities = nodes, multiplicities
+        self._offset = 0.0  # of the last λ from its estimate
+
+    def solve(
+        self, hamiltonians: Sequence[ComplexArray], self_energies: Sequence[ComplexArray]
+    ) -> list[ComplexArray]:
+        """Return each P(τ), or NaN if a σ(τ) is such that there is no positive Z."""
+        nodes, failure = self._nodes, [np.full_like(sigma, np.nan) for sigma in self_energies]
+        if not all(np.isfinite(sigma).all() for sigma in self_energies):
+            return failure
+        # At this λ the slowest P neither grows nor decays, so rounding cannot swamp Z.
+        estimate = min(
+            np.linalg.eigvalsh(h + nodes.beta * np.tensordot(nodes.weights, sigma, 1))[0]
+            for h, sigma in zip(hamiltonians, self_energies, strict=True)
+        )
+        spectra = [np.linalg.eigh(h) for h in hamiltonians]
+        memories = [nodes.convolution(sigma) for sigma in self_energies]
+        for _ in range(_NEWTON_STEPS):
+            shift = estimate + self._offset
+            values = [
+                self._propagator(energies - shift, vectors, memory)
+                for (energies, vectors), memory in zip(spectra, memories, strict=True)
+            ]
+            slopes = [_applied(nodes.convolution(p), p) for p in values]  # dP/dλ = P ∗ P
+            z, slope = self._trace(values), self._trace(slopes)
+            if not (z > 0 and slope > 0):
+                self._offset -= 1 / nodes.beta
+            elif abs(np.log(z)) < _LINEAR:
+                values = [p + (1 - z) / slope * dp for p, dp in zip(values, slopes, strict=True)]
+                return [(p + dagger(p)) / 2 for p in values]
+            else:
+                self._offset -= np.log(z) * z / slope
+        self._offset = 0.0
+        return failure
+
+    def _propagator(
+        self, energies: ComplexArray, vectors: ComplexArray, memory: ComplexArray
+    ) -> ComplexArray:
+        decay = np.exp(-np.outer(self._nodes.imaginary.tau, energies))
+        bare = (vectors * decay[:, None]) @ dagger(vectors)
+        matrix = np.eye(len(memory)) + self._nodes.convolution(bare) @ memory
+        return np.linalg.solve(matrix, bare.reshape(len(memory), -1)).reshape(bare.shape)
+
+    def _trace(self, functions: Sequence[ComplexArray]) -> float:
+        end = self._nodes.imaginary.ends[1]
+        traces = [(end @ np.trace(p, axis1=1, axis2=2)).real for p in functions]
+        return float(np.dot(self._multiplicities, traces))
+
+
+def _applied(matrix: ComplexArray, function: ComplexArray) -> ComplexArray:
+    return (matrix @ function.reshape(len(matrix), -1)).reshape(function.shape)

@@ -1,0 +1,121 @@
+"""A strong-coupling solver at work on one site."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neqdmft.arrays import ComplexArray
+from neqdmft.contour import EQUILIBRIUM, Slice
+from neqdmft.contour.equations import require_resolved
+from neqdmft.site import Site
+from neqdmft.solvers.atom import Atom
+from neqdmft.solvers.solver import SolverRun
+from neqdmft.solvers.strong_coupling.expansion import green_series, self_energy_series
+from neqdmft.solvers.strong_coupling.nodes import OrderedNodes
+from neqdmft.solvers.strong_coupling.program import Lines, Program
+from neqdmft.solvers.strong_coupling.propagators import Propagator, ThermalDyson
+from neqdmft.solvers.strong_coupling.states import LocalStates
+
+
+class StrongCouplingRun(SolverRun):
+    """One update is the self-energy's diagrams, the Dyson equation, and the diagrams of G."""
+
+    def __init__(self, site: Site, order: int) -> None:
+        self._grid = grid = site.grid
+        self._atom, self._blocks = Atom(site), list(site.distinct.values())
+        self._states = states = LocalStates(self._atom.model, symmetric=len(self._blocks) == 1)
+        self._nodes = OrderedNodes(grid.imaginary)
+        self._self_energy = Program(self_energy_series(states, order), grid, self._nodes)
+        self._green = Program(green_series(states, order), grid, self._nodes)
+
+        # A wide band fills and empties its flavour at the rate γ each, whatever the state.
+        flavours = np.repeat([block.damping for block in site.blocks.values()], states.orbitals)
+        rates = zip(np.repeat(flavours, 2), states.operators, strict=True)
+        self._jumps = [np.sqrt(rate) * operator.tocsr() for rate, operator in rates if rate]
+        self._gains = [np.zeros((grid.steps + 1, d, d), complex) for d in states.sizes]
+
+        self._propagators = [Propagator(grid, d, flavours.sum() / 2) for d in states.sizes]
+        self.unknowns = [propagator.function for propagator in self._propagators]
+        self._lines = Lines(
+            states.lines,
+            [*self.unknowns, *(block.hybridization for block in self._blocks)],
+            [0.0] * len(self.unknowns) + [block.damping for block in self._blocks],
+        )
+        self._thermal = ThermalDyson(self._nodes, states.multiplicities)
+        self._solve_equilibrium([np.zeros((len(grid.tau), d, d), complex) for d in states.sizes])
+        self._initial_state = np.zeros((0, 0), complex)
+        self._known_times = 0
+
+    def update(self, step: int) -> None:
+        """Write this step of the propagators and of G."""
+        if step == EQUILIBRIUM:
+            self._lines.read_equilibrium()
+            sigma = self._self_energy.run(step, self._lines)[:, ::-1]
+            self._solve_equilibrium(_matrices(sigma, self._states.sizes))
+            self._lines.read_equilibrium()
+        else:
+            self._propagate(step)
+        traces = 1j * self._green.run(step, self._lines)
+        traces[:, : self._grid.width(step)] *= -1
+        values = _matrices(traces, [self._states.orbitals] * len(self._blocks))
+        for block, data in zip(self._blocks, values, strict=True):
+            block.green[step] = Slice(self._grid, step, np.ascontiguousarray(data), -1)
+
+    def measure(self, step: int) -> dict[str, float]:
+        """Return the model's observables and the probabilities of the local states."""
+        return self._atom.measure(step, self._density_matrix(step))
+
+    def _density_matrix(self, step: int) -> ComplexArray:
+        return self._states.join([p.density_matrix(step) for p in self._propagators])
+
+    def _solve_equilibrium(self, self_energies: Sequence[ComplexArray]) -> None:
+        hamiltonians = self._states.split(self._atom.hamiltonian(EQUILIBRIUM))
+        solutions = self._thermal.solve(hamiltonians, self_energies)
+        for propagator, values in zip(self._propagators, solutions, strict=True):
+            propagator.set_equilibrium(values)
+
+    def _propagate(self, step: int) -> None:
+        width = self._grid.width(step)
+        if self._known_times < width:
+            self._extend_hamiltonian(width)
+        if self._jumps:
+            self._set_gains(step)
+        sigma = self._self_energy.run(step, self._lines)
+        along, around = sigma[:, :width], sigma[:, width : 2 * width]
+        sigma[:, : 2 * width] = np.hstack([around + along, around - along]) / 2
+        values = _matrices(1j * sigma, self._states.sizes)
+        for propagator, data in zip(self._propagators, values, strict=True):
+            propagator.set_self_energy(step, data)
+            propagator.solve(step)
+
+    def _extend_hamiltonian(self, times: int) -> None:
+        """Fill in H(t), less its mean in the initial state: that phase would cancel in G."""
+        if self._known_times == 0:
+            self._initial_state = self._density_matrix(EQUILIBRIUM)
+            self._lines.read_equilibrium()
+            for propagator in self._propagators:
+                propagator.start_real_time(self._nodes)
+        for time in range(self._known_times, times):
+            h = self._atom.hamiltonian(time)
+            h -= np.vdot(self._initial_state, h).real * np.eye(len(h))
+            require_resolved(self._grid.dt, h)
+            for propagator, part in zip(self._propagators, self._states.split(h), strict=True):
+                propagator.h[time] = part
+        self._known_times = times
+
+    def _set_gains(self, step: int) -> None:
+        rho = self._density_matrix(step)
+        gain = np.sum([jump @ (jump @ rho).conj().T for jump in self._jumps], axis=0)
+        parts = zip(self._propagators, self._gains, self._states.split(gain), strict=True)
+        for propagator, gains, part in parts:
+            gains[step] = part
+            propagator.set_gain(gains[: self._grid.width(step)])
+
+
+def _matrices(elements: ComplexArray, sizes: Sequence[int]) -> list[ComplexArray]:
+    """Return functions with the axes (z, row, column), from all their elements in order."""
+    matrices, first = [], 0
+    for size in sizes:
+        matrices.append(elements[first : first + size * size].T.reshape(-1, size, size))
+        first += size * size
+    return matrices

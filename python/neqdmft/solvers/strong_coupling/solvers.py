@@ -1,0 +1,53 @@
+"""The solvers that users choose."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from neqdmft.lattices import Lattice
+from neqdmft.models import Model, OperatorModel
+from neqdmft.site import Site
+from neqdmft.solvers.solver import Solver, SolverRun
+from neqdmft.solvers.strong_coupling.run import StrongCouplingRun
+
+
+class StrongCoupling(Solver):
+    """All skeleton diagrams with up to `order` hybridisation lines."""
+
+    order: ClassVar[int]
+    gives_self_energy: ClassVar[bool] = False
+    models: ClassVar[tuple[type[Model], ...]] = (OperatorModel,)
+
+    @property
+    def conserving(self) -> bool:
+        """True."""
+        return True
+
+    def start(self, site: Site, lattice: Lattice) -> SolverRun:
+        """Return the solver's state for one site."""
+        return StrongCouplingRun(site, self.order)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NCA(StrongCoupling):
+    """The non-crossing approximation: first order in the hybridisation. N steps cost N³."""
+
+    kind: ClassVar[str] = "nca"
+    order: ClassVar[int] = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class OCA(StrongCoupling):
+    """The one-crossing approximation: second order in the hybridisation. N steps cost N⁴."""
+
+    kind: ClassVar[str] = "oca"
+    order: ClassVar[int] = 2
+    cost_exponent: ClassVar[int] = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class TOA(StrongCoupling):
+    """Third order in the hybridisation. N steps cost N⁴, some twenty times as much as in OCA."""
+
+    kind: ClassVar[str] = "toa"
+    order: ClassVar[int] = 3
+    cost_exponent: ClassVar[int] = 3

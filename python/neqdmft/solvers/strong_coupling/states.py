@@ -1,0 +1,123 @@
+"""The local states, and the lines and vertices that diagrams make of them."""
+
+from collections.abc import Sequence
+from itertools import chain, combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from neqdmft.arrays import ComplexArray, IndexArray
+from neqdmft.manybody import Blocks, equivalent_blocks, find_symmetry
+from neqdmft.models import OperatorModel
+
+PROPAGATOR, PARTICLE, HOLE = range(3)  # as in cpp/kernels/strong_coupling/lines.hpp
+
+
+class Line(NamedTuple):
+    """A matrix element of one of the functions: the propagators, and then the hybridisations."""
+
+    kind: int
+    function: int
+    row: int
+    column: int
+
+
+class LocalStates:
+    """A model's conserved blocks of states, called sectors here, and what connects them.
+
+    Parameters
+    ----------
+    model
+        The local Hamiltonian.
+    symmetric
+        Whether all blocks of the Green's function are equal.
+
+    Attributes
+    ----------
+    sectors
+        The conserved blocks.
+    computed
+        The sectors that get a propagator; the others are images of these under the symmetry.
+    operators
+        The matrices of the annihilator 2f and the creator 2f + 1 of each flavour f.
+    lines
+        All lines, whose place here is their number.
+    propagators
+        The sign and line for each pair of a later and an earlier state.
+    hybridizations
+        The line for each pair of a later and an earlier operator.
+    """
+
+    def __init__(self, model: OperatorModel, *, symmetric: bool) -> None:
+        blocks = list(model.fermions().values())
+        fermions, space = list(chain(*blocks)), model.space()
+        self.orbitals, self.distinct_blocks = model.orbitals, 1 if symmetric else len(blocks)
+        self.sectors = Blocks(
+            space,
+            model.hamiltonian(),
+            fermions=fermions,
+            diagonal=[a.dag * b for block in blocks for a, b in combinations(block, 2)],
+        )
+        flips = (
+            [find_symmetry(self.sectors, model.spin_flip(), flip_spins=True)] if symmetric else []
+        )
+        self._images = equivalent_blocks(self.sectors, flips)
+        self.computed = sorted({image.source for image in self._images})
+        self.operators = [space.matrix(o).tocoo() for c in fermions for o in (c, c.dag)]
+        self.lines: list[Line] = []
+        self.propagators = self._propagator_lines()
+        self.hybridizations = self._hybridization_lines(len(blocks))
+
+    @property
+    def sizes(self) -> list[int]:
+        """The number of states in each computed sector."""
+        return [int(self.sectors.sizes[sector]) for sector in self.computed]
+
+    @property
+    def multiplicities(self) -> list[int]:
+        """The number of sectors that each computed one stands for."""
+        return [sum(image.source == sector for image in self._images) for sector in self.computed]
+
+    def split(self, matrix: ComplexArray) -> list[ComplexArray]:
+        """Return the computed sectors of a matrix on all states."""
+        return [matrix[states[:, None], states] for states in self._computed_states()]
+
+    def join(self, parts: Sequence[ComplexArray]) -> ComplexArray:
+        """Return the symmetric matrix on all states, from its computed sectors."""
+        matrix = np.zeros((self.sectors.space.size,) * 2, complex)
+        of_source = dict(zip(self.computed, parts, strict=True))
+        for states, image in zip(self.sectors.states, self._images, strict=True):
+            matrix[states[:, None], states] = image.apply(of_source[image.source])
+        return matrix
+
+    def computed_pairs(self) -> list[tuple[int, ...]]:
+        """Return the two states of each matrix element of the computed sectors, in order."""
+        return [pair for s in self._computed_states() for pair in product(s.tolist(), repeat=2)]
+
+    def _computed_states(self) -> list[IndexArray]:
+        return [self.sectors.states[sector] for sector in self.computed]
+
+    def _propagator_lines(self) -> dict[tuple[int, int], tuple[int, int]]:
+        first = {}
+        for function, (sector, size) in enumerate(zip(self.computed, self.sizes, strict=True)):
+            first[sector] = len(self.lines)
+            self.lines += [Line(PROPAGATOR, function, *e) for e in product(range(size), repeat=2)]
+        lines = {}
+        for states, image in zip(self.sectors.states, self._images, strict=True):
+            members = zip(states.tolist(), image.order.tolist(), image.signs.tolist(), strict=True)
+            for (i, row, left), (j, column, right) in product(members, repeat=2):
+                lines[i, j] = left * right, first[image.source] + row * len(states) + column
+        return lines
+
+    def _hybridization_lines(self, blocks: int) -> dict[tuple[int, int], int]:
+        d, first = self.orbitals, len(self.lines)
+        for block, p, q in product(range(self.distinct_blocks), range(d), range(d)):
+            self.lines += [
+                Line(kind, len(self.computed) + block, p, q) for kind in (PARTICLE, HOLE)
+            ]
+        lines = {}
+        for block, p, q in product(range(blocks), range(d), range(d)):
+            particle = first + 2 * ((block % self.distinct_blocks * d + p) * d + q)
+            later, earlier = 2 * (block * d + p), 2 * (block * d + q)
+            lines[later + 1, earlier], lines[later, earlier + 1] = particle, particle + 1
+        return lines
