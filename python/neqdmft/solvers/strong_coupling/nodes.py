@@ -27,15 +27,20 @@ class OrderedNodes:
         self.imaginary, self.beta = imaginary, imaginary.beta
         self.x: RealArray = imaginary.tau / self.beta
         self.weights: RealArray = imaginary.overlap.sum(axis=1) / self.beta
-        self.shrunk = self._interpolation(np.outer(self.x, self.x))
+        self.shrunk = self.interpolation(np.outer(self.x, self.x))
+
+    def interpolation(self, x: RealArray) -> RealArray:
+        """Return the weights of the nodes, on a new last axis, in the values at any x."""
+        weights = self.imaginary.interpolation(self.beta * np.minimum(x.ravel(), 1))
+        return weights.reshape(*x.shape, -1)
 
     @cached_property
     def tails(self) -> RealArray:
         """∫ dv X(v, x_a) from x_a to 1 = Σ_km tails[a, k, m] X(x_k, x_k x_m)."""
         lower = self.x[:, None]
         v = lower + (1 - lower) * self.x
-        weighted = ((1 - lower) * self.weights)[..., None] * self._interpolation(v)
-        tails: RealArray = weighted.swapaxes(1, 2) @ self._interpolation(lower / v)
+        weighted = ((1 - lower) * self.weights)[..., None] * self.interpolation(v)
+        tails: RealArray = weighted.swapaxes(1, 2) @ self.interpolation(lower / v)
         return tails
 
     def convolution(self, left: ComplexArray) -> ComplexArray:
@@ -55,7 +60,3 @@ class OrderedNodes:
         table = self.shrunk.swapaxes(1, 2) @ self.imaginary.overlap @ self.shrunk[:, ::-1]
         weights: RealArray = (self.x[:, None, None] * table).reshape(-1, len(self.x))
         return weights
-
-    def _interpolation(self, x: RealArray) -> RealArray:
-        tau = self.beta * np.minimum(x.ravel(), 1)
-        return self.imaginary.interpolation(tau).reshape(*x.shape, -1)

@@ -19,7 +19,8 @@ from neqdmft.contour.function import dagger
 from neqdmft.solvers.strong_coupling.nodes import OrderedNodes
 
 _BOSON = 1
-_NEWTON_STEPS = 40
+_NEWTON_STEPS = 60
+_OVERGROWN = 1e4  # a P this large has lost too many digits to tell how far off λ is
 _LINEAR = 1e-7  # below this ln Z, the last step of Newton's method needs no new solution
 
 
@@ -91,6 +92,7 @@ class ThermalDyson:
 
     def __init__(self, nodes: OrderedNodes, multiplicities: Sequence[int]) -> None:
         self._nodes, self._multiplicities = nodes, multiplicities
+        self._first_half = nodes.beta / 2 * nodes.weights @ nodes.interpolation(nodes.x / 2)
         self._offset = 0.0  # of the last λ from its estimate
 
     def solve(
@@ -100,28 +102,36 @@ class ThermalDyson:
         nodes, failure = self._nodes, [np.full_like(sigma, np.nan) for sigma in self_energies]
         if not all(np.isfinite(sigma).all() for sigma in self_energies):
             return failure
-        # At this λ the slowest P neither grows nor decays, so rounding cannot swamp Z.
+        # At this λ the slowest P neither grows nor decays, so rounding cannot swamp Z. The
+        # second half of σ is left out, since it fits into P only once.
         estimate = min(
-            np.linalg.eigvalsh(h + nodes.beta * np.tensordot(nodes.weights, sigma, 1))[0]
+            np.linalg.eigvalsh(h + np.tensordot(self._first_half, sigma, 1))[0]
             for h, sigma in zip(hamiltonians, self_energies, strict=True)
         )
         spectra = [np.linalg.eigh(h) for h in hamiltonians]
         memories = [nodes.convolution(sigma) for sigma in self_energies]
+        # Newton's method for ln Z, which is convex: steps up overshoot, and are held back.
+        low, high, stride = -np.inf, np.inf, 4 / nodes.beta
         for _ in range(_NEWTON_STEPS):
-            shift = estimate + self._offset
+            offset = self._offset
             values = [
-                self._propagator(energies - shift, vectors, memory)
+                self._propagator(energies - estimate - offset, vectors, memory)
                 for (energies, vectors), memory in zip(spectra, memories, strict=True)
             ]
             slopes = [_applied(nodes.convolution(p), p) for p in values]  # dP/dλ = P ∗ P
             z, slope = self._trace(values), self._trace(slopes)
-            if not (z > 0 and slope > 0):
-                self._offset -= 1 / nodes.beta
-            elif abs(np.log(z)) < _LINEAR:
+            bounded = all(np.abs(p).max() < _OVERGROWN for p in values)
+            trusted = bounded and z > 0 and slope > 0
+            if trusted and abs(np.log(z)) < _LINEAR:
                 values = [p + (1 - z) / slope * dp for p, dp in zip(values, slopes, strict=True)]
                 return [(p + dagger(p)) / 2 for p in values]
+            if bounded and z < 1:
+                low, stride = offset, 2 * stride
+                step = min(-np.log(z) * z / slope, stride) if trusted else stride
             else:
-                self._offset -= np.log(z) * z / slope
+                high = offset
+                step = -np.log(z) * z / slope if trusted else -max(offset, stride)
+            self._offset = offset + step if low < offset + step < high else (low + high) / 2
         self._offset = 0.0
         return failure
 

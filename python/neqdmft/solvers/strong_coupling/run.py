@@ -95,7 +95,7 @@ class StrongCouplingRun(SolverRun):
             self._lines.read_equilibrium()
             for propagator in self._propagators:
                 propagator.start_real_time(self._nodes)
-        for time in range(self._known_times, times):
+        for time in range(self._known_times, times if self._grid.steps else 0):
             h = self._atom.hamiltonian(time)
             h -= np.vdot(self._initial_state, h).real * np.eye(len(h))
             require_resolved(self._grid.dt, h)
