@@ -169,7 +169,7 @@ def _shared(beta: float, span: float, tolerance: float) -> ImaginaryTime:
 def _choose_nodes(span: float, tolerance: float) -> tuple[RealArray, RealArray]:
     """Return the nodes and poles for β = 1 and a cutoff `span`."""
     fine, tau, omega = kernel_discretization(span)
-    positive = np.flatnonzero(omega > 0)
+    positive = np.flatnonzero(omega > 0.5)  # a pair nearer to zero is all but dependent
     columns = fine.T[positive]
     poles = np.sort(omega[positive[_pivots(columns, columns[:, ::-1], len(columns), tolerance)]])
     poles = np.concatenate([-poles[::-1], poles])
