@@ -46,8 +46,7 @@ class Integral {
       for (int k = 0; k < r_; ++k) {
         const std::ptrdiff_t line = (o * r_ + k) * r_;
         if (argument == kLater) {
-          for (int m = 0; m < r_; ++m)
-            row[k] += tables_.tails[line + m] * triangle[k * stride_ + m];
+          row[k] = dot(&tables_.tails[line], triangle + k * stride_, r_);
         } else {
           const Scalar value = tables_.nodes[o] * tables_.weights[k] * triangle[o * stride_ + k];
           for (int l = 0; l < r_; ++l) row[l] += tables_.shrunk[line + l] * value;
@@ -102,21 +101,21 @@ class Integral {
   }
 
   void imaginary_between(const Scalar* x, const Scalar* y, Scalar* out) const {
-    Buffer cube = earlier_pair(y);
+    Buffer& cube = earlier_pair(y);
     weight_by_later_pair(x, true, cube);
     add_matrix_product(scaled(kImaginaryBranch), tails(), {cube.data(), r_ * r_, 1}, r_ * r_,
                        {imaginary(out), r_, r_, 1, stride_});
   }
 
   void imaginary_after(const Scalar* x, const Scalar* y, Scalar* out) const {
-    Buffer cube = outer_pair(y);
+    Buffer& cube = outer_pair(y);
     weight_by_later_pair(x, false, cube);
     add_matrix_product(scaled(kImaginaryBranch), tails(), {cube.data(), 1, r_}, r_ * r_,
                        {imaginary(out), r_, r_, stride_, 1});
   }
 
   void imaginary_before(const Scalar* x, const Scalar* y, Scalar* out) const {
-    const Buffer outer = outer_pair(x), earlier = earlier_pair(y);
+    const Buffer &outer = outer_pair(x), &earlier = earlier_pair(y);
     for (int k = 0, entry = 0; k < r_; ++k) {
       for (int m = 0; m < r_; ++m) {
         Scalar sum;
@@ -145,16 +144,18 @@ class Integral {
   Factor<double> tails() const { return {tables_.tails.data(), r_ * r_, 1}; }
 
   // x(x_k, x_k x_m x_i) at [k][m][i].
-  Buffer outer_pair(const Scalar* x) const {
-    Buffer cube(r_ * r_ * r_);
+  Buffer& outer_pair(const Scalar* x) const {
+    thread_local Buffer cube;
+    cube.assign(r_ * r_ * r_, {});
     add_matrix_product(kOne, shrunk(), {imaginary(x), stride_, 1}, r_,
                        {cube.data(), r_ * r_, r_, 1, r_ * r_});
     return cube;
   }
 
   // x(x_k x_m, x_k x_m x_i) at [k][m][i].
-  Buffer earlier_pair(const Scalar* x) const {
-    Buffer cube(r_ * r_ * r_);
+  Buffer& earlier_pair(const Scalar* x) const {
+    thread_local Buffer cube;
+    cube.assign(r_ * r_ * r_, {});
     add_matrix_product(kOne, shrunk(), {imaginary(x), 1, stride_}, r_,
                        {cube.data(), r_ * r_, r_, r_, 1});
     return cube;

@@ -16,12 +16,7 @@ Weights tabulate(int rows, int size, const Rule& rule) {
 
 void NodeTables::add_shrunk(int k, const Scalar* f, Scalar* line) const {
   const double* entry = shrunk.data() + std::size_t{1} * k * count * count;
-  for (int m = 0; m < count; ++m, entry += count) {
-    Scalar even, odd;  // two chains hide the latency
-    for (int l = 0; l + 1 < count; l += 2) even += entry[l] * f[l], odd += entry[l + 1] * f[l + 1];
-    if (count % 2 == 1) even += entry[count - 1] * f[count - 1];
-    line[m] += even += odd;
-  }
+  for (int m = 0; m < count; ++m, entry += count) line[m] += dot(entry, f, count);
 }
 
 Loop::Loop(const NodeTables& node_tables, const Quadrature& quadrature, double time_step,

@@ -7,21 +7,35 @@
 namespace neqdmft {
 namespace {
 
-// A tile of the target lives in the registers while a chunk of v passes by.
-constexpr int kRows = 6, kPacks = kPackWidth == 8 ? 2 : 1, kColumns = kPacks * kPackWidth;
-constexpr int kChunk = 192;
+// A tile of the target lives in the registers while a chunk of v passes by. Each of its lines is
+// one real number of the left factor times a few packs of complex numbers of the right one.
+constexpr int kLines = kPackWidth == 8 ? 8 : 4, kPacks = 3;
+constexpr int kColumns = kPacks * kPackWidth / 2;
+constexpr int kChunk = 128;
+constexpr int kPrefetched = 12;  // rows ahead, in a walk that the hardware does not follow
 constexpr double kMultipliesPerThread = 2e5;
 
 template <class T>
 constexpr int kParts = sizeof(T) / sizeof(double);
+template <class T>
+constexpr int kRows = kLines / kParts<T>;
+
+using Tile = Pack[kLines][kPacks];
 
 Range overlap(Range a, Range b) { return {std::max(a.begin, b.begin), std::min(a.end, b.end)}; }
 
-// Copies `count` outer indices to panel[v - chunk.begin][part][outer], padded with zeros up to
-// `Width`, and returns the v for which the panel is filled.
+template <int Count, class T>
+void prefetch(const T* entries) {
+  constexpr int kPerCacheLine = 64 / sizeof(T);
+#pragma GCC unroll 4
+  for (int i = 0; i < Count; i += kPerCacheLine) __builtin_prefetch(entries + i);
+  __builtin_prefetch(entries + Count - 1);
+}
+
+// Copies `count` outer indices to panel[v - chunk.begin][outer], padded with zeros up to `Width`,
+// and returns the v for which the panel is filled.
 template <int Width, class T>
-Range fill_panel(const Factor<T>& factor, int first, int count, Range chunk, double* panel) {
-  constexpr int kLine = Width * kParts<T>;
+Range fill_panel(const Factor<T>& factor, int first, int count, Range chunk, T* panel) {
   const Weights* weights = factor.weights;
   Range used = chunk;
   if (weights) {
@@ -32,99 +46,131 @@ Range fill_panel(const Factor<T>& factor, int first, int count, Range chunk, dou
     }
     used = overlap(used, chunk);
   }
+  const std::ptrdiff_t across = factor.outer_stride, weight_stride = weights ? weights->stride : 0;
   for (int v = used.begin; v < used.end; ++v) {
-    double* line = panel + (v - chunk.begin) * kLine;
-    const T* entry = factor.data + first * factor.outer_stride + v * factor.stride;
-    if (count < Width) std::memset(line, 0, kLine * sizeof(double));
-    for (int i = 0; i < count; ++i, entry += factor.outer_stride) {
-      const double weight = weights ? weights->values[(first + i) * weights->stride + v] : 1.0;
-      if constexpr (kParts<T> == 1) {
-        line[i] = weight * *entry;
-      } else {
-        line[i] = weight * entry->re;
-        line[Width + i] = weight * entry->im;
-      }
+    T* line = panel + (v - chunk.begin) * Width;
+    const T* entry = factor.data + first * across + v * factor.stride;
+    const double one = 1, *weight = weights ? &weights->values[first * weight_stride + v] : &one;
+    if (across == 1 && v + kPrefetched < used.end)
+      prefetch<Width>(entry + kPrefetched * factor.stride);
+    if (count == Width) {
+#pragma GCC unroll 12
+      for (int i = 0; i < Width; ++i) line[i] = weight[i * weight_stride] * entry[i * across];
+    } else {
+      for (int i = 0; i < Width; ++i)
+        line[i] = i < count ? weight[i * weight_stride] * entry[i * across] : T{};
     }
   }
   return used;
 }
 
-struct Tile {
-  Pack re[kRows][kPacks], im[kRows][kPacks];
-};
-
-template <class T>
-[[gnu::noinline]] void multiply_panels(const double* left, const Pack* right, int depth,
-                                       Tile& tile) {
-  Pack re[kRows][kPacks] = {}, im[kRows][kPacks] = {};
-  for (int v = 0; v < depth; ++v, left += kRows * kParts<T>, right += 2 * kPacks) {
+// Line i of the left factor is left[offsets[i] + v * step].
+[[gnu::noinline]] void multiply(const double* left, const std::ptrdiff_t* offsets, int step,
+                                const Pack* right, int depth, Tile& tile) {
+  Tile sums = {};
+  for (int v = 0; v < depth; ++v, left += step, right += kPacks)
 #pragma GCC unroll 8
-    for (int i = 0; i < kRows; ++i) {
-#pragma GCC unroll 2
-      for (int p = 0; p < kPacks; ++p) {
-        re[i][p] += left[i] * right[p];
-        im[i][p] += left[i] * right[kPacks + p];
-        if constexpr (kParts<T> == 2) {
-          re[i][p] -= left[kRows + i] * right[kPacks + p];
-          im[i][p] += left[kRows + i] * right[p];
-        }
-      }
-    }
-  }
+    for (int i = 0; i < kLines; ++i)
+#pragma GCC unroll 3
+      for (int p = 0; p < kPacks; ++p) sums[i][p] += left[offsets[i]] * right[p];
 #pragma GCC unroll 8
-  for (int i = 0; i < kRows; ++i)
-#pragma GCC unroll 2
-    for (int p = 0; p < kPacks; ++p) tile.re[i][p] = re[i][p], tile.im[i][p] = im[i][p];
+  for (int i = 0; i < kLines; ++i)
+#pragma GCC unroll 3
+    for (int p = 0; p < kPacks; ++p) tile[i][p] = sums[i][p];
 }
 
+Pack times_i(Pack z) {
+  Pack swapped, signs;
+#pragma GCC unroll 8
+  for (int i = 0; i < kPackWidth; ++i) swapped[i] = z[i ^ 1], signs[i] = i % 2 ? 1 : -1;
+  return swapped * signs;
+}
+
+template <class T>
 void add_tile(Scalar scale, const Tile& tile, int row, int column, const Target& target) {
-  for (int i = 0; i < std::min(kRows, target.rows - row); ++i) {
-    double re[kColumns], im[kColumns];
-    for (int p = 0; p < kPacks; ++p) {
-      const Complex<Pack> scaled = scale * Complex<Pack>{tile.re[i][p], tile.im[i][p]};
-      std::memcpy(re + p * kPackWidth, &scaled.re, sizeof(Pack));
-      std::memcpy(im + p * kPackWidth, &scaled.im, sizeof(Pack));
-    }
-    const int end = std::min(target.columns, row + i + target.reach + 1);
+  for (int i = 0; i < std::min(kRows<T>, target.rows - row); ++i) {
     Scalar* entry = target.data + (row + i) * target.row_stride + column * target.column_stride;
-    for (int j = 0; j < std::min(kColumns, end - column); ++j, entry += target.column_stride)
-      *entry += Scalar{re[j], im[j]};
+    const int end = std::min({target.columns, row + i + target.reach + 1, column + kColumns});
+    const bool whole = target.column_stride == 1 && end - column == kColumns;
+    Scalar values[kColumns];
+#pragma GCC unroll 3
+    for (int p = 0; p < kPacks; ++p) {
+      Pack z = tile[i * kParts<T>][p], sum = {};
+      if constexpr (kParts<T> == 2) z += times_i(tile[2 * i + 1][p]);
+      void* place = (whole ? entry : values) + p * kPackWidth / 2;
+      if (whole) std::memcpy(&sum, place, sizeof sum);
+      sum += scale.re * z + scale.im * times_i(z);
+      std::memcpy(place, &sum, sizeof sum);
+    }
+    if (!whole)
+      for (int j = 0; j < end - column; ++j) entry[j * target.column_stride] += values[j];
   }
 }
 
 }  // namespace
 
+Scalar dot(const double* x, const Scalar* y, int count) {
+  constexpr int kPerPack = kPackWidth / 2;
+  Pack sums = {};
+  int i = 0;
+  for (; i + kPerPack <= count; i += kPerPack) {
+    Pack doubled, values;
+    std::memcpy(&values, y + i, sizeof values);
+#pragma GCC unroll 8
+    for (int lane = 0; lane < kPackWidth; ++lane) doubled[lane] = x[i + lane / 2];
+    sums += doubled * values;
+  }
+  Scalar sum;
+#pragma GCC unroll 4
+  for (int lane = 0; lane < kPackWidth; lane += 2) sum += Scalar{sums[lane], sums[lane + 1]};
+  for (; i < count; ++i) sum += x[i] * y[i];
+  return sum;
+}
+
 template <class T>
 void add_matrix_product(Scalar scale, const Factor<T>& left, const Factor<Scalar>& right, int depth,
                         const Target& target) {
-  constexpr int kLine = kRows * kParts<T>;
-  const int row_panels = (target.rows + kRows - 1) / kRows;
+  constexpr int kHeight = kRows<T>;
+  const int row_panels = (target.rows + kHeight - 1) / kHeight;
   const int column_panels = (target.columns + kColumns - 1) / kColumns;
-  const std::size_t panel_size = std::min(depth, kChunk) * kLine;
-  thread_local std::vector<double> storage;
-  if (storage.size() < row_panels * panel_size) storage.resize(row_panels * panel_size);
-  double* const panels = storage.data();
+  const bool in_place = left.stride == 1 && !left.weights;  // its rows stream well as they are
+  thread_local std::vector<T> storage;
+  if (!in_place)
+    storage.resize(std::max(storage.size(), std::size_t{kChunk} * kHeight * row_panels));
+  T* const panels = storage.data();
   std::vector<Range> filled(row_panels);
 
   for (Range chunk{0, 0}; chunk.end < depth;) {
     chunk = {chunk.end, std::min(chunk.end + kChunk, depth)};
-    for (int p = 0; p < row_panels; ++p)
-      filled[p] = fill_panel<kRows>(left, p * kRows, std::min(kRows, target.rows - p * kRows),
-                                    chunk, panels + p * panel_size);
+    const auto height = [&](int row) { return std::min(kHeight, target.rows - row); };
+    for (int p = 0, row = 0; p < row_panels; ++p, row += kHeight)
+      filled[p] = in_place
+                      ? chunk
+                      : fill_panel<kHeight>(left, row, height(row), chunk, panels + row * kChunk);
     const auto sweep_rows = [&](int column_panel) {
       const int column = column_panel * kColumns;
-      Pack panel[kChunk * 2 * kPacks];
+      Pack panel[kChunk * kPacks];
       const Range own =
           fill_panel<kColumns>(right, column, std::min(kColumns, target.columns - column), chunk,
-                               reinterpret_cast<double*>(panel));
-      for (int p = 0; p < row_panels; ++p) {
+                               reinterpret_cast<Scalar*>(panel));
+      for (int p = 0, row = 0; p < row_panels; ++p, row += kHeight) {
         const Range both = overlap(own, filled[p]);
-        if (both.size() <= 0 || column - (p + 1) * kRows >= target.reach) continue;
+        if (both.size() <= 0 || column - row - kHeight >= target.reach) continue;
+        if (target.column_stride == 1)
+          for (int i = row; i < row + height(row); ++i)
+            prefetch<kColumns>(target.data + i * target.row_stride + column);
         const int skipped = both.begin - chunk.begin;
+        const T* first = in_place ? left.data + row * left.outer_stride + both.begin
+                                  : panels + row * kChunk + skipped * kHeight;
+        std::ptrdiff_t offsets[kLines];
+        for (int i = 0; i < kLines; ++i) {
+          const int outer = std::min(i / kParts<T>, height(row) - 1);
+          offsets[i] = in_place ? outer * left.outer_stride * kParts<T> + i % kParts<T> : i;
+        }
         Tile tile;
-        multiply_panels<T>(panels + p * panel_size + skipped * kLine, panel + skipped * 2 * kPacks,
-                           both.size(), tile);
-        add_tile(scale, tile, p * kRows, column, target);
+        multiply(reinterpret_cast<const double*>(first), offsets, in_place ? kParts<T> : kLines,
+                 panel + skipped * kPacks, both.size(), tile);
+        add_tile<T>(scale, tile, row, column, target);
       }
     };
     if (1.0 * target.rows * target.columns * chunk.size() > 2 * kMultipliesPerThread) {

@@ -35,6 +35,8 @@ struct Target {
   int reach = kAll;
 };
 
+Scalar dot(const double* x, const Scalar* y, int count);
+
 // target(i, j) += scale * sum_v left(i, v) right(j, v) over v < depth, with T double or Scalar.
 template <class T>
 void add_matrix_product(Scalar scale, const Factor<T>& left, const Factor<Scalar>& right, int depth,
