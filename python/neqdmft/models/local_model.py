@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, combinations
+from itertools import chain
 from typing import TYPE_CHECKING, ClassVar
 
 from neqdmft.errors import InputError
@@ -116,10 +116,7 @@ class LocalModel(OperatorModel):
 
     @cached_property
     def _sectors(self) -> Blocks:
-        """The blocks of states that remain when the lattice mixes the orbitals of a block."""
-        groups = self.fermions().values()
-        hops = [a.dag * b for group in groups for a, b in combinations(group, 2)]
-        return Blocks(self.space(), self.H, fermions=[*chain(*groups)], diagonal=hops)
+        return self.sectors()
 
     def _check_itinerant(self) -> None:
         given = self._names

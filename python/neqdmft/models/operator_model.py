@@ -5,12 +5,13 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, combinations
 
 import numpy as np
 
 from neqdmft.arrays import RealArray
 from neqdmft.errors import AccuracyWarning, InputError
+from neqdmft.manybody.blocks import Blocks
 from neqdmft.manybody.operators import Operator, fermion, named_operators, number
 from neqdmft.manybody.space import HilbertSpace
 from neqdmft.manybody.tables import restored
@@ -66,6 +67,12 @@ class OperatorModel(Model):
         """Return the Hilbert space of the site, with the orbitals that hop first."""
         fermions = chain(*self.fermions().values(), self.localized_fermions())
         return HilbertSpace([*fermions, self.hamiltonian()])
+
+    def sectors(self) -> Blocks:
+        """Return the blocks of states that remain when the lattice mixes a block's orbitals."""
+        groups = self.fermions().values()
+        hops = [a.dag * b for group in groups for a, b in combinations(group, 2)]
+        return Blocks(self.space(), self.hamiltonian(), fermions=[*chain(*groups)], diagonal=hops)
 
     def spin_flip(self) -> dict[str, str]:
         """Return the new name of each mode that moves when two blocks are exchanged.

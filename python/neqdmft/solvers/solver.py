@@ -42,6 +42,10 @@ class SolverRun(ABC):
         hop, they include their ``localized_density``, and a step may be measured repeatedly.
         """
 
+    def forecast(self) -> float:
+        """Return about the seconds that all its updates will take, or 0 if it cannot tell."""
+        return 0.0
+
 
 class Solver(ABC):
     """A way to solve the impurity problem.
@@ -91,4 +95,8 @@ class Solver(ABC):
 
     def memory(self, model: Model, function: float) -> float:
         """Return the bytes it needs for a site, if one scalar contour function takes `function`."""
+        return 0.0
+
+    def energy_range(self, model: Model) -> float:
+        """Return the largest local energy, at μ = 0, in any imaginary-time functions of its own."""
         return 0.0

@@ -48,6 +48,8 @@ class Program:
     ----------
     counts
         How often it applies each operation.
+    crossing
+        Whether it has diagrams beyond the first order.
     pair_buffers
         How many functions of two points it holds at once.
     """
@@ -56,7 +58,7 @@ class Program:
         graph, elements = series
         results = [number for element in elements for _, number in element]
         self.counts = graph.count_terms(graph.needed(results))
-        crossing = self.counts[Operation.LOAD_PAIRS] > 0
+        self.crossing = crossing = self.counts[Operation.LOAD_PAIRS] > 0
         waves = graph.waves(results, _BATCH_PER_THREAD * get_threads() if crossing else 1024)
         place = {number: i for i, number in enumerate(x for wave in waves for x in wave)}
         terms = [

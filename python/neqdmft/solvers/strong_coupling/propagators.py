@@ -56,6 +56,10 @@ class Propagator:
         """Store P(τ)."""
         self.function[EQUILIBRIUM] = Slice.from_matsubara(self._grid, -values, _BOSON)
 
+    def sum_rule_error(self) -> float:
+        """Return how far P(τ = 0) is from 1, which shows what the nodes cannot represent."""
+        return float(np.abs(self.function.matsubara_at(0.0) + np.eye(self._size)).max())
+
     def start_real_time(self, nodes: OrderedNodes) -> None:
         """Fix the evolution along the imaginary branch, which the kernel walks from β to 0."""
         values, r, d = -self.function.matsubara, len(nodes.x), self._size

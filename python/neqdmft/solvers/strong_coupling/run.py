@@ -1,20 +1,26 @@
 """A strong-coupling solver at work on one site."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
+from neqdmft import checks
 from neqdmft.arrays import ComplexArray
 from neqdmft.contour import EQUILIBRIUM, Slice
 from neqdmft.contour.equations import require_resolved
+from neqdmft.errors import AccuracyWarning
 from neqdmft.site import Site
 from neqdmft.solvers.atom import Atom
 from neqdmft.solvers.solver import SolverRun
+from neqdmft.solvers.strong_coupling import cost
 from neqdmft.solvers.strong_coupling.expansion import green_series, self_energy_series
 from neqdmft.solvers.strong_coupling.nodes import OrderedNodes
 from neqdmft.solvers.strong_coupling.program import Lines, Program
 from neqdmft.solvers.strong_coupling.propagators import Propagator, ThermalDyson
 from neqdmft.solvers.strong_coupling.states import LocalStates
+
+_SUM_RULE_TOLERANCE = 1e-7
 
 
 class StrongCouplingRun(SolverRun):
@@ -27,6 +33,8 @@ class StrongCouplingRun(SolverRun):
         self._nodes = OrderedNodes(grid.imaginary)
         self._self_energy = Program(self_energy_series(states, order), grid, self._nodes)
         self._green = Program(green_series(states, order), grid, self._nodes)
+        size = cost.diagram_bytes(grid, [self._self_energy, self._green])
+        checks.fits_in_memory("the diagrams", size, "use fewer steps, or a solver of lower order")
 
         # A wide band fills and empties its flavour at the rate γ each, whatever the state.
         flavours = np.repeat([block.damping for block in site.blocks.values()], states.orbitals)
@@ -65,6 +73,10 @@ class StrongCouplingRun(SolverRun):
         """Return the model's observables and the probabilities of the local states."""
         return self._atom.measure(step, self._density_matrix(step))
 
+    def forecast(self) -> float:
+        """Return about the seconds that all its updates will take."""
+        return cost.seconds(self._grid, self._states.sizes, [self._self_energy, self._green])
+
     def _density_matrix(self, step: int) -> ComplexArray:
         return self._states.join([p.density_matrix(step) for p in self._propagators])
 
@@ -76,6 +88,8 @@ class StrongCouplingRun(SolverRun):
 
     def _propagate(self, step: int) -> None:
         width = self._grid.width(step)
+        if self._known_times == 0:
+            self._start_real_time()
         if self._known_times < width:
             self._extend_hamiltonian(width)
         if self._jumps:
@@ -88,13 +102,21 @@ class StrongCouplingRun(SolverRun):
             propagator.set_self_energy(step, data)
             propagator.solve(step)
 
+    def _start_real_time(self) -> None:
+        self._initial_state = self._density_matrix(EQUILIBRIUM)
+        self._lines.read_equilibrium()
+        for propagator in self._propagators:
+            propagator.start_real_time(self._nodes)
+        if (error := max(p.sum_rule_error() for p in self._propagators)) > _SUM_RULE_TOLERANCE:
+            warnings.warn(
+                f"the local states' propagators miss their sum rule by {error:.1e}: their spectrum "
+                f"reaches past the energy cutoff {self._grid.imaginary.cutoff:.3g}; raise the cutoff",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+
     def _extend_hamiltonian(self, times: int) -> None:
         """Fill in H(t), less its mean in the initial state: that phase would cancel in G."""
-        if self._known_times == 0:
-            self._initial_state = self._density_matrix(EQUILIBRIUM)
-            self._lines.read_equilibrium()
-            for propagator in self._propagators:
-                propagator.start_real_time(self._nodes)
         for time in range(self._known_times, times if self._grid.steps else 0):
             h = self._atom.hamiltonian(time)
             h -= np.vdot(self._initial_state, h).real * np.eye(len(h))

@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from neqdmft.lattices import Lattice
 from neqdmft.models import Model, OperatorModel
 from neqdmft.site import Site
 from neqdmft.solvers.solver import Solver, SolverRun
+from neqdmft.solvers.strong_coupling.cost import propagator_bytes
 from neqdmft.solvers.strong_coupling.run import StrongCouplingRun
+from neqdmft.solvers.strong_coupling.states import conserved_sectors
 
 
 class StrongCoupling(Solver):
@@ -25,6 +29,15 @@ class StrongCoupling(Solver):
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
         """Return the solver's state for one site."""
         return StrongCouplingRun(site, self.order)
+
+    def memory(self, model: Model, function: float) -> float:
+        """Return the bytes of the local states' propagators."""
+        return propagator_bytes(conserved_sectors(model).sizes.tolist(), function)
+
+    def energy_range(self, model: Model) -> float:
+        """Return the width of the initial local spectrum, which the propagators span."""
+        energies = [np.linalg.eigvalsh(h) for h in conserved_sectors(model).initial()]
+        return float(np.ptp(np.concatenate(energies)))
 
 
 @dataclass(frozen=True, kw_only=True)

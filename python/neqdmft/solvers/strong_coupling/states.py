@@ -1,16 +1,18 @@
 """The local states, and the lines and vertices that diagrams make of them."""
 
 from collections.abc import Sequence
-from itertools import chain, combinations, product
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 
 from neqdmft.arrays import ComplexArray, IndexArray
+from neqdmft.errors import InputError
 from neqdmft.manybody import Blocks, equivalent_blocks, find_symmetry
-from neqdmft.models import OperatorModel
+from neqdmft.models import Model, OperatorModel
 
 PROPAGATOR, PARTICLE, HOLE = range(3)  # as in cpp/kernels/strong_coupling/lines.hpp
+_MOST_ELEMENTS = 200_000
 
 
 class Line(NamedTuple):
@@ -20,6 +22,19 @@ class Line(NamedTuple):
     function: int
     row: int
     column: int
+
+
+def conserved_sectors(model: Model) -> Blocks:
+    """Return the blocks of states that remain when the hybridisation mixes a block's orbitals."""
+    if not isinstance(model, OperatorModel):
+        raise InputError(f"the model {type(model).__name__} has no operator Hamiltonian")
+    sectors = model.sectors()
+    if (elements := int(sectors.sizes @ sectors.sizes)) > _MOST_ELEMENTS:
+        raise InputError(
+            f"the propagators of these {sectors.space.size} local states have {elements:,} matrix "
+            f"elements, above the limit of {_MOST_ELEMENTS:,}; use fewer orbitals or boson states"
+        )
+    return sectors
 
 
 class LocalStates:
@@ -52,12 +67,7 @@ class LocalStates:
         blocks = list(model.fermions().values())
         fermions, space = list(chain(*blocks)), model.space()
         self.orbitals, self.distinct_blocks = model.orbitals, 1 if symmetric else len(blocks)
-        self.sectors = Blocks(
-            space,
-            model.hamiltonian(),
-            fermions=fermions,
-            diagonal=[a.dag * b for block in blocks for a, b in combinations(block, 2)],
-        )
+        self.sectors = conserved_sectors(model)
         flips = (
             [find_symmetry(self.sectors, model.spin_flip(), flip_spins=True)] if symmetric else []
         )
