@@ -15,7 +15,7 @@ from neqdmft.dmft import preflight
 from neqdmft.dmft.conservation import drifts, warn_of_drift
 from neqdmft.dmft.equilibrium import EquilibriumSearch
 from neqdmft.dmft.problem import Problem, Table
-from neqdmft.dmft.progress import Progress
+from neqdmft.dmft.progress import Progress, announce
 from neqdmft.dmft.state import State
 from neqdmft.dmft.statistics import Statistics
 from neqdmft.dmft.stepping import converge_steps, step_failure
@@ -102,6 +102,10 @@ class Simulation:
             self.step()
             yield self.t
 
+    def forecast(self) -> float:
+        """Return roughly the seconds that the solver will take in all, or 0 if it cannot tell."""
+        return self._system.forecast()
+
     def step(self) -> None:
         """Take one step. The first call finds the initial equilibrium and reaches t = 0.
 
@@ -133,6 +137,8 @@ class Simulation:
     def run(self, *, callback: Callback | None = None, progress: bool = False) -> Result:
         """Take the remaining steps and return the result; see `solve` for the arguments."""
         problem = self.problem
+        if self.last_step == EQUILIBRIUM:
+            announce(self.forecast(), asked=progress)
         bar = Progress(
             problem.time.steps, self._grid.dt, problem.solver.cost_exponent, show=progress
         )

@@ -56,7 +56,11 @@ def cutoff(problem: Problem) -> float:
     spectrum, (low, high) = problem.initial_spectrum(), mu_range(problem)
     band = max(spectrum.highest - low, high - spectrum.lowest, 2 * spectrum.spread)
     baths = sum(bath.excitation_energy() for bath in problem.baths)
-    return _CUTOFF_MARGIN * max(band + _initial_interaction(problem) + baths, 1 / problem.time.beta)
+    electron = max(band + _initial_interaction(problem) + baths, 1 / problem.time.beta)
+    # A solver's functions of all local states reach further, by the lines that dress them.
+    if local := problem.solver.energy_range(problem.model):
+        local += _CUTOFF_MARGIN / 2 * (band + baths) + problem.model.flavours * max(-low, high)
+    return max(_CUTOFF_MARGIN * electron, local)
 
 
 def check_time_step(problem: Problem) -> None:

@@ -1,5 +1,6 @@
 """A progress bar that knows that later steps cost more."""
 
+import sys
 from time import perf_counter
 
 import numpy as np
@@ -9,6 +10,14 @@ from neqdmft.arrays import RealArray
 
 _FEWEST_TIMINGS = 20
 _REFRESH = 0.5  # seconds
+_WORTH_SAYING, _WORTH_SAYING_UNASKED = 5.0, 120.0  # seconds
+
+
+def announce(seconds: float, *, asked: bool) -> None:
+    """Say on the standard error stream how long a long run will take."""
+    if seconds > (_WORTH_SAYING if asked else _WORTH_SAYING_UNASKED):
+        duration = tqdm.format_interval(float(f"{seconds:.2g}"))
+        tqdm.write(f"neqdmft: the solver will take roughly {duration}", file=sys.stderr)
 
 
 def remaining_seconds(durations: RealArray, steps: int, exponent: int) -> float:

@@ -110,6 +110,10 @@ class System:
             totals["magnetization"] = blocks["up"].density(step) - blocks["down"].density(step)
         return dict(totals)
 
+    def forecast(self) -> float:
+        """Return about the seconds that the solvers will take in all, or 0 if they cannot tell."""
+        return sum(solver.forecast() for solver in self._solvers)
+
     def review(self, step: int) -> None:
         """Let the lattice warn of errors of its own, up to a converged step."""
         for environment in self._distinct_environments:

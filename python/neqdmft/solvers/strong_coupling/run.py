@@ -110,7 +110,7 @@ class StrongCouplingRun(SolverRun):
         if (error := max(p.sum_rule_error() for p in self._propagators)) > _SUM_RULE_TOLERANCE:
             warnings.warn(
                 f"the local states' propagators miss their sum rule by {error:.1e}: their spectrum "
-                f"reaches past the energy cutoff {self._grid.imaginary.cutoff:.3g}; raise the cutoff",
+                f"reaches past the energy cutoff {self._grid.imaginary.cutoff:.3g}; raise it",
                 AccuracyWarning,
                 stacklevel=2,
             )
