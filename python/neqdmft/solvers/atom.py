@@ -9,7 +9,7 @@ import numpy as np
 from neqdmft import checks
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.errors import InputError
-from neqdmft.manybody import Blocks, HilbertSpace, Operator, number
+from neqdmft.manybody import Blocks, Operator, number
 from neqdmft.manybody.blocks import SMALLER_SYSTEM
 from neqdmft.manybody.expansion import Expansion, Hamiltonian
 from neqdmft.models import OperatorModel
@@ -17,11 +17,6 @@ from neqdmft.site import Site, rate_of
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
-
-
-def local_space(model: OperatorModel) -> HilbertSpace:
-    """Return the Hilbert space of a site, with the orbitals that hop first."""
-    return model.space()
 
 
 class _Sum(NamedTuple):
