@@ -9,4 +9,4 @@ result = nq.solve(
     time=nq.Transient(beta=16, t_max=5, dt=0.02),
 )
 print(result.observables["double_occupancy"][-1])
-result.plot().savefig("quench.png")
+result.plot(["double_occupancy", "kinetic_energy"]).savefig("quench.png")
