@@ -5,7 +5,7 @@ from neqdmft.analysis import Labelled
 from neqdmft.baths import FermionBath, PhononBath
 from neqdmft.convergence import converge
 from neqdmft.dmft.transient import Transient
-from neqdmft.embeddings import Neel, SingleSite
+from neqdmft.embeddings import ChargeOrder, Neel, SingleSite, Superconductor
 from neqdmft.errors import AccuracyWarning, ConvergenceError, InputError, NeqdmftError
 from neqdmft.fields import ACField, DCField, Field, GaussianPulse, SingleCyclePulse
 from neqdmft.inputs.parameters import Quench, Sampled
@@ -42,6 +42,9 @@ from neqdmft.solvers import (
     TOA,
     Exact,
     FalicovKimballSolver,
+    HartreeFock,
+    Migdal,
+    Perturbation,
     SecondBorn,
     Solver,
     SolverRun,
@@ -59,6 +62,7 @@ __all__ = [
     "AccuracyWarning",
     "Bethe",
     "Chain",
+    "ChargeOrder",
     "ConvergenceError",
     "Cubic",
     "DCField",
@@ -69,6 +73,7 @@ __all__ = [
     "FermionBath",
     "Field",
     "GaussianPulse",
+    "HartreeFock",
     "Holstein",
     "Hubbard",
     "HubbardHolstein",
@@ -79,10 +84,12 @@ __all__ = [
     "KondoLattice",
     "Labelled",
     "LocalModel",
+    "Migdal",
     "Neel",
     "NeqdmftError",
     "Operator",
     "PeriodicAnderson",
+    "Perturbation",
     "PhononBath",
     "ProbeResponse",
     "Quench",
@@ -95,6 +102,7 @@ __all__ = [
     "Solver",
     "SolverRun",
     "Square",
+    "Superconductor",
     "TightBinding",
     "Transient",
     "Wannier90",

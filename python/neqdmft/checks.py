@@ -40,6 +40,13 @@ def integer(name: str, value: object, *, low: float = -math.inf, high: float = m
     return int(value)
 
 
+def flag(name: str, value: object) -> bool:
+    """Return True or False."""
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r:.100}")
+    return value
+
+
 def choice(name: str, value: object, options: Collection[str]) -> str:
     """Return one of the given strings."""
     if not isinstance(value, str) or value not in options:

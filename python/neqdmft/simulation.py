@@ -198,11 +198,10 @@ class Simulation:
         system, lattice = self._system, self.problem.lattice
         bands = None
         if isinstance(lattice, BandLattice):
-            orbitals = system.layout.sites * system.layout.sublattices * self.problem.model.orbitals
             bands = DrivenBands.on_grid(
                 self._grid, lattice.bands(), lattice.scale, self.problem.field
             )
-            bands = bands.for_cell(orbitals, system.layout.sublattices)
+            bands = bands.for_cell(next(iter(system.cells.values())))
         greens = {name: e.green for name, e in system.environments.items() if e.green}
         return State(
             grid=self._grid,

@@ -109,10 +109,13 @@ class Site:
         The blocks that need computing, by name.
     green, hybridization
         Those functions of each block, by name.
+    partner
+        The same site of the other sublattice, if that is an impurity of its own.
     """
 
     def __init__(self, model: Model, grid: ContourGrid, blocks: Mapping[str, Block]) -> None:
         self.model, self.grid, self.blocks = model, grid, dict(blocks)
+        self.partner: Site | None = None
         self.distinct: dict[str, Block] = {}
         for name, block in blocks.items():
             if block not in self.distinct.values():
@@ -120,14 +123,23 @@ class Site:
         self.green = {name: block.green for name, block in blocks.items()}
         self.hybridization = {name: block.hybridization for name, block in blocks.items()}
         self.parameters = {name: grid.sample(p, name) for name, p in model.parameters().items()}
+        self._holes = np.flatnonzero(model.charges < 0)
         self._rates = {name: rate_of(grid, values) for name, values in self.parameters.items()}
 
     def set_levels(self, seeds: Mapping[str, RealArray] | None = None) -> None:
         """Set each block's level from μ, plus a seed of order on the imaginary branch."""
-        chemical = self.parameters["mu"][:, None, None] * np.eye(self.model.orbitals)
+        chemical = self.parameters["mu"][:, None, None] * np.diag(self.model.charges)
         for name, block in self.distinct.items():
             np.subtract(block.onsite, chemical, out=block.level)
             block.level[-1] += (seeds or {}).get(name, 0.0)
+
+    def density(self, step: int) -> float:
+        """Return the number of electrons that hop."""
+        total = sum(block.density(step) for block in self.blocks.values())
+        for block in self.blocks.values() if self._holes.size else ():
+            holes = block.green[step].density_matrix()[self._holes, self._holes].real
+            total += float(np.sum(1 - 2 * holes))
+        return total
 
     def local_energy(self, step: int, terms: Mapping[str, float]) -> dict[str, float]:
         """Return ⟨H_loc⟩ and ⟨∂H_loc/∂t⟩, from the mean of what each parameter multiplies."""

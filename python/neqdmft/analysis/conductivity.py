@@ -135,7 +135,8 @@ class _States:
     def row(self, grid: ContourGrid, step: int) -> RealArray:
         solution, width = self._equation(step, False, True), grid.width(step)
         curvatures = self._bands.curvatures(self._points, step)
-        densities = self._weights[:, None, None] * solution.density_matrices()[self._classes]
+        densities = self._bands.normal_ordered(solution.density_matrices())
+        densities = self._weights[:, None, None] * densities[self._classes]
         diamagnetic = self._current @ np.einsum("kxyab,kba->xy", curvatures, densities).real
         measured = self._weights[:, None, None] * self._velocities(step, self._current)
         greater, lesser = solution.each[:, :width], solution.each[:, width : 2 * width].conj()

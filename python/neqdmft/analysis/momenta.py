@@ -28,8 +28,7 @@ _ENTRIES = 2**20  # of the ε_k(t) that are solved at once
 
 def states_at_once(bands: DrivenBands) -> int:
     """Return the number of states to solve together, which bounds the memory."""
-    orbitals = bands.bands.orbitals * bands.copies * bands.sublattices
-    return max(16, _ENTRIES // ((len(bands.scale) + 64) * orbitals**2))
+    return max(16, _ENTRIES // ((len(bands.scale) + 64) * bands.orbitals**2))
 
 
 def orbital_list(state: State, orbital: object) -> list[int]:
@@ -77,7 +76,8 @@ class Momenta:
             default = energy_unit(bands) * np.unique(own.points[:, 0])
             axis = Axis.of("energy", default if energy is None else energy)
             bands, points, shares = _energy_shells(bands, axis.values)
-        chosen = np.isin(np.arange(kernel.orbitals // bands.sublattices), orbitals)
+        unfolded = kernel.orbitals // bands.sublattices
+        chosen = np.isin(np.arange(unfolded), np.mod(orbitals, unfolded))
         unfold = np.full((bands.sublattices,) * 2, 1 / bands.sublattices)
         return cls(kernel, bands, axis, points, shares, np.kron(unfold, np.diag(chosen)))
 
@@ -151,14 +151,16 @@ def _energy_shells(
 ) -> tuple[DrivenBands, RealArray, RealArray]:
     """Return the bands, states and shares that make up the surfaces of constant energy."""
     own, labels = bands.bands, energies[:, None, None] / energy_unit(bands)
-    if own.orbitals == 1 and (bands.potential == bands.potential[0]).all():
+    # A pair joins k and −k, which need not have the same energy.
+    uneven = bands.holes and (bands.potential.any() or isinstance(own, MomentumBands))
+    if own.orbitals == 1 and (bands.potential == bands.potential[0]).all() and not uneven:
         no_field = bands.potential[:, :0]
         line = EnergyBands(points=np.zeros((1, 1)), weights=np.ones(1))
         plain = replace(bands, bands=line, potential=no_field, electric_field=no_field, axis=None)
         return plain, labels, np.ones(1)
     if not isinstance(own, HypercubicBands):
         raise InputError(
-            "with a field or several bands, G depends on k and not on its energy alone; give k"
+            "with a field, pairs or several bands, G depends on k and not just its energy; give k"
         )
     nodes, which = np.unique(own.points[:, 1], return_inverse=True)
     pairs = np.concatenate(np.broadcast_arrays(labels, nodes[:, None]), axis=-1)

@@ -1,5 +1,8 @@
 """The initial thermal state."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+
 import numpy as np
 
 from neqdmft.arrays import RealArray
@@ -12,6 +15,8 @@ from neqdmft.errors import ConvergenceError
 # A seed of order is taken away in stages, in units of the band's spread. One jump could land on
 # the symmetric solution, stable or not.
 _SEEDS = (0.5, 0.1, 2e-2, 4e-3, 1e-3)
+_CAUTIOUS_SEEDS = tuple(0.5**n for n in range(1, 28))
+_PROBE = 1e-7  # the seed whose effect tells whether a solution is stable
 _SEEDED_TOLERANCE = 1e-6
 _ITERATIONS_PER_STEP_ALLOWED = 20
 _UNPHYSICAL = 1e-4
@@ -29,28 +34,59 @@ class EquilibriumSearch:
     def __init__(self, system: System) -> None:
         self._system, self._time = system, system.problem.time
         self._mu: float | None = None
+        self._scale = system.problem.initial_spectrum().spread or 1 / self._time.beta
         self.iterations = 0
 
     def run(self) -> None:
         """Leave the converged state in the system, or raise `ConvergenceError`."""
         system = self._system
-        scale = system.problem.initial_spectrum().spread or 1 / self._time.beta
-        seeds = [scale * seed for seed in _SEEDS if system.layout.seed]
         if system.problem.model.density is not None:
             self._mu = sum(preflight.mu_range(system.problem)) / 2
-        system.set_initial_state(self._mu, seeds[0] if seeds else 0.0)
-        system.guess()
-        for seed in seeds:
-            self._solve(seed, max(_SEEDED_TOLERANCE, self._time.equilibrium_tolerance))
-        self._solve(0.0, self._time.equilibrium_tolerance)
+        if system.layout.seed:
+            self._find_order()
+        else:
+            self._descend(())
         self._require_physical()
+
+    def _find_order(self) -> None:
+        """Follow the ordered solution as its seed is removed, in smaller stages if it is lost."""
+        with suppress(ConvergenceError):
+            self._descend(_SEEDS)
+            if self._system.order() > -_SEEDED_TOLERANCE and self._is_stable():
+                return
+        self._descend(_CAUTIOUS_SEEDS)
+        if not self._is_stable():
+            raise ConvergenceError(
+                "the initial equilibrium that was found is unstable against a change of its order "
+                "parameter; move away from the transition, or use a solver that suits it"
+            )
+
+    def _descend(self, seeds: Sequence[float]) -> None:
+        """Start from free electrons, and solve with each seed and then without."""
+        tolerance = self._time.equilibrium_tolerance
+        self._system.set_initial_state(self._mu, self._scale * max(seeds, default=0))
+        self._system.guess()
+        for seed in seeds:
+            self._solve(seed, max(min(_SEEDED_TOLERANCE, 1e-3 * seed), tolerance))
+        self._solve(0.0, tolerance)
+
+    def _is_stable(self) -> bool:
+        """Return whether the order grows with a weak seed; at an unstable solution it shrinks."""
+        tolerance = self._time.equilibrium_tolerance
+        state, mu, order = self._state(), self._mu, self._system.order()
+        self._solve(max(_PROBE, 1e4 * tolerance), tolerance)
+        response = self._system.order() - order
+        self._mu = mu
+        self._restore(state)
+        self._solve(0.0, tolerance)
+        return response > -100 * tolerance
 
     def _solve(self, seed: float, tolerance: float) -> None:
         system, target = self._system, self._system.problem.model.density
 
         def excess(mu: float | None) -> float:
             self._mu = mu
-            system.set_initial_state(mu, seed)
+            system.set_initial_state(mu, self._scale * seed)
             self._converge(tolerance)
             miss = system.density(EQUILIBRIUM) - (target or 0)
             return miss if abs(miss) > 10 * tolerance else 0.0

@@ -29,15 +29,16 @@ def require_memory(problem: Problem) -> None:
 
 def memory(problem: Problem) -> float:
     """Return the bytes that a run's functions take."""
-    model, layout, steps = problem.model, problem.layout(), min(problem.time.steps, 10**100)
+    model, layout = problem.site_model, problem.layout()
+    steps = min(problem.time.steps, 10**100)
     function, line = storage_size(steps, _TYPICAL_NODES, 1), 16.0 * (steps + _TYPICAL_NODES)
     gives_self_energy = problem.solver.gives_self_energy
     blocks = 1 if layout.symmetric else len(model.blocks)
     per_block = (2 + gives_self_energy + 2 * bool(problem.baths)) * function * model.orbitals**2
     per_site = blocks * per_block + problem.solver.memory(model, function)
-    orbitals = layout.sites * layout.sublattices * model.orbitals
+    orbitals = layout.cell_size * model.orbitals
     per_cell = problem.lattice.memory(function, line, orbitals, self_energy=gives_self_energy)
-    return layout.sites * per_site + blocks / layout.sublattices * per_cell
+    return layout.sites * per_site + layout.distinct_cells * per_cell
 
 
 def mu_range(problem: Problem) -> tuple[float, float]:

@@ -58,7 +58,7 @@ class Problem:
         )
 
     def __post_init__(self) -> None:
-        setting = self.model, self.lattice, self.field, self.baths
+        setting = self.site_model, self.lattice, self.field, self.baths
         if objection := self.solver.objection(*setting):
             fitting = [solver.kind for solver in SOLVERS if not solver.objection(*setting)]
             raise InputError(
@@ -67,7 +67,14 @@ class Problem:
             )
         if self.field is not None:
             self.lattice.require_field(self.field)
+        if self.baths and not self.embedding.takes_baths:
+            raise InputError(f"the {self.embedding.kind} embedding does not take baths")
         self.layout()
+
+    @property
+    def site_model(self) -> Model:
+        """The model of one impurity."""
+        return self.embedding.site_model(self.model)
 
     def layout(self) -> Layout:
         """Return the sites and cells."""

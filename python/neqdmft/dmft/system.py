@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from neqdmft.baths import BathRun
-from neqdmft.contour import ContourGrid
+from neqdmft.contour import EQUILIBRIUM, ContourGrid
 from neqdmft.dmft.problem import Problem
 from neqdmft.lattices import Cell, Environment
 from neqdmft.site import Block, Site
@@ -22,8 +22,8 @@ class System:
     ----------
     sites
         The impurities.
-    environments
-        The self-consistency that serves each name of a block.
+    cells, environments
+        The cell and the self-consistency that serve each name of a block.
     unknowns
         The functions that an iteration reads before it writes them.
     seconds
@@ -33,12 +33,15 @@ class System:
     def __init__(self, problem: Problem, grid: ContourGrid) -> None:
         self.problem, self.grid, self.layout = problem, grid, problem.layout()
         self.sites = [self._new_site() for _ in range(self.layout.sites)]
+        for site, partner in self.layout.partners.items():
+            self.sites[site].partner = self.sites[partner]
         blocks = [block for site in self.sites for block in site.distinct.values()]
         self._baths = {block: [bath.attach(block) for bath in problem.baths] for block in blocks}
         for block, baths in self._baths.items():
             block.damping = sum(bath.damping for bath in baths)
             for bath in baths:
                 bath.companions = baths
+        self.cells = {name: self._cell(members) for name, members in self.layout.cells.items()}
         self.environments = self._couple()
         self._distinct_environments = list(dict.fromkeys(self.environments.values()))
         self.set_initial_state()
@@ -57,13 +60,19 @@ class System:
 
     def set_initial_state(self, mu: float | None = None, seed: float = 0.0) -> None:
         """Set a constant μ, if one is given, and the strength of the layout's seed of order."""
-        one = np.eye(self.problem.model.orbitals)
-        for site in self.sites:
+        for index, site in enumerate(self.sites):
             if mu is not None:
                 site.parameters["mu"][:] = mu
-            site.set_levels(
-                {name: seed * energy * one for name, energy in self.layout.seed.items()}
-            )
+            seeds = self.layout.seed.items()
+            site.set_levels({name: seed * matrix for (i, name), matrix in seeds if i == index})
+
+    def order(self) -> float:
+        """Return the order parameter on which the seed acts, in equilibrium."""
+        energies = [
+            np.vdot(matrix, self.sites[site].green[name][EQUILIBRIUM].density_matrix()).real
+            for (site, name), matrix in self.layout.seed.items()
+        ]
+        return -float(np.mean(energies))
 
     def guess(self) -> None:
         """Start the equilibrium from free electrons."""
@@ -81,7 +90,7 @@ class System:
 
     def density(self, step: int) -> float:
         """Return the mean number of electrons on a site."""
-        total = sum(block.density(step) for site in self.sites for block in site.blocks.values())
+        total = sum(site.density(step) for site in self.sites)
         if self.problem.model.localized_flavours:
             total += sum(solver.measure(step)["localized_density"] for solver in self._solvers)
         return total / len(self.sites)
@@ -94,13 +103,14 @@ class System:
             for name, value in values.items():
                 totals[name + suffix] += weight * value / len(self.sites)
 
-        for solver in self._solvers:
-            count(solver.measure(step), 1)
+        measured = [solver.measure(step) for solver in self._solvers]
+        for values in measured:
+            count(values, 1)
         totals.pop("localized_density", None)
         names = len(self.environments)
         for environment in self._distinct_environments:
-            weight = names / len(self._distinct_environments) / self.layout.sublattices
-            count(environment.measure(step), weight)
+            covered = len(self._distinct_environments) * self.layout.cell_size
+            count(environment.measure(step), names * len(self.sites) / covered)
         totals["total_energy"] = totals["kinetic_energy"] + totals["interaction_energy"]
         for baths in self._baths.values():
             for index, bath in enumerate(baths):
@@ -108,7 +118,7 @@ class System:
         blocks = self.sites[0].blocks
         if not self.layout.symmetric and {"up", "down"} <= blocks.keys():
             totals["magnetization"] = blocks["up"].density(step) - blocks["down"].density(step)
-        return dict(totals)
+        return dict(totals) | self.problem.embedding.order_parameters(self.sites, measured, step)
 
     def forecast(self) -> float:
         """Return about the seconds that the solvers will take in all, or 0 if they cannot tell."""
@@ -120,7 +130,7 @@ class System:
             environment.review(step)
 
     def _new_site(self) -> Site:
-        problem, model = self.problem, self.problem.model
+        problem, model = self.problem, self.problem.site_model
         new = partial(
             Block.empty,
             self.grid,
@@ -132,13 +142,15 @@ class System:
             return Site(model, self.grid, dict.fromkeys(model.blocks, new()))
         return Site(model, self.grid, {name: new() for name in model.blocks})
 
+    def _cell(self, members: Sequence[tuple[int, str]]) -> Cell:
+        blocks = [self.sites[site].blocks[block] for site, block in members]
+        return Cell(blocks, self.layout.sublattices, self.layout.nambu)
+
     def _couple(self) -> dict[str, Environment]:
         made: dict[frozenset[Block], Environment] = {}
         environments = {}
-        for name, members in self.layout.cells.items():
-            blocks = [self.sites[site].blocks[block] for site, block in members]
-            if (key := frozenset(blocks)) not in made:
-                cell = Cell(blocks, self.layout.sublattices)
+        for name, cell in self.cells.items():
+            if (key := frozenset(cell.blocks)) not in made:
                 made[key] = self.problem.lattice.couple(cell, self.problem.field)
             environments[name] = made[key]
         return environments

@@ -5,8 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
+from neqdmft.arrays import RealArray
+from neqdmft.errors import InputError
 from neqdmft.lattices import Lattice
 from neqdmft.models import Model
+from neqdmft.site import Site
 
 
 @dataclass(frozen=True)
@@ -25,22 +28,58 @@ class Layout:
     sublattices
         2 if that cell is doubled.
     seed
-        An energy for each block, in units of the band's width, that breaks the symmetry while
-        the equilibrium is first sought.
+        A matrix of energies for each (site, block), in units of the band's width, that breaks
+        the symmetry while the equilibrium is first sought.
+    partners
+        The `Site.partner` of each site that has one.
+    nambu
+        Whether the second half of each block's orbitals are holes.
     """
 
     sites: int
     symmetric: bool
     cells: Mapping[str, Sequence[tuple[int, str]]]
     sublattices: int = 1
-    seed: Mapping[str, float] = field(default_factory=dict)
+    seed: Mapping[tuple[int, str], RealArray] = field(default_factory=dict)
+    partners: Mapping[int, int] = field(default_factory=dict)
+    nambu: bool = False
+
+    @property
+    def cell_size(self) -> int:
+        """The number of blocks in a cell."""
+        return len(next(iter(self.cells.values())))
+
+    @property
+    def distinct_cells(self) -> int:
+        """The number of self-consistencies."""
+        return 1 if self.symmetric else len({frozenset(cell) for cell in self.cells.values()})
 
 
 class Embedding(ABC):
     """A way to cut the lattice into impurities."""
 
     kind: ClassVar[str]
+    takes_baths: ClassVar[bool] = True
+
+    def site_model(self, model: Model) -> Model:
+        """Return the model of one impurity, which is what the solver sees."""
+        return model
 
     @abstractmethod
     def layout(self, model: Model, lattice: Lattice) -> Layout:
         """Return the sites and cells, or raise `InputError` if these do not go together."""
+
+    def order_parameters(
+        self, sites: Sequence[Site], measured: Sequence[Mapping[str, float]], step: int
+    ) -> dict[str, float]:
+        """Return further observables, given those that each site's solver has measured."""
+        return {}
+
+
+def require_bipartite(embedding: Embedding, lattice: Lattice) -> None:
+    """Refuse a lattice that has no two sublattices."""
+    if not lattice.bipartite:
+        raise InputError(
+            f"the {embedding.kind} embedding needs a bipartite lattice: bethe, hypercubic, an even "
+            "density of states, or a mesh of even size with hopping between the sublattices only"
+        )

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from neqdmft.embeddings.embedding import Embedding, Layout
+import numpy as np
+
+from neqdmft.embeddings.embedding import Embedding, Layout, require_bipartite
 from neqdmft.errors import InputError
 from neqdmft.lattices import Lattice
 from neqdmft.models import Model
@@ -15,7 +17,7 @@ class Neel(Embedding):
     """Néel order: the second sublattice is the first with its spins flipped.
 
     Results are those of the first, on which the magnetisation starts positive. A Zeeman field
-    is flipped along with the spins, so it acts as a staggered field.
+    is flipped along with the spins, so it acts as a staggered field, which then picks the sign.
     """
 
     kind: ClassVar[str] = "neel"
@@ -24,15 +26,13 @@ class Neel(Embedding):
         """Return one doubled cell, in which each spin hops to the other."""
         if model.blocks != SPINS:
             raise InputError("the neel embedding needs a model with the spins up and down")
-        if not lattice.bipartite:
-            raise InputError(
-                "the neel embedding needs a bipartite lattice: bethe, hypercubic, an even density "
-                "of states, or a mesh of even size with hopping between the sublattices only"
-            )
+        require_bipartite(self, lattice)
         sites = lattice.sites(model.orbitals)
         cells = {
             order[0]: [(site, spin) for spin in order for site in range(sites)]
             for order in (SPINS, SPINS[::-1])
         }
-        seed = {"up": -1.0, "down": 1.0}
+        zeeman = model.parameters().get("zeeman")
+        one = np.eye(model.orbitals) * (-1 if zeeman and zeeman.initial < 0 else 1)
+        seed = {(site, spin): -one if spin == "up" else one for site, spin in cells["up"]}
         return Layout(sites=sites, symmetric=False, cells=cells, sublattices=2, seed=seed)

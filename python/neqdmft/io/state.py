@@ -18,6 +18,7 @@ from neqdmft.site import Block
 
 _T = TypeVar("_T")
 _MATRICES = ("onsite", "level", "mean_field")
+_CELL = ("copies", "sublattices", "holes")
 _FUNCTIONS = ("green", "hybridization", "lattice_hybridization")
 _OPTIONAL_FUNCTIONS = ("self_energy", "bath")
 
@@ -100,7 +101,7 @@ def read_state(file: h5py.File, grid: ContourGrid) -> State:
             stored = hdf5.dataset(hdf5.group(cell, "green"), "matsubara", "c", (None,) * 3)
             greens[name] = once(cell, "green", function, min(stored.shape[-1], orbitals))
     bands = _read_bands(hdf5.group(file, "bands"), grid) if "bands" in file else None
-    if bands and sizes != {bands.copies * bands.sublattices * bands.bands.orbitals}:
+    if bands and sizes != {bands.orbitals}:
         raise InputError("/bands and /cells differ in their number of orbitals")
     return State(grid=grid, sites=sites, cells=cells, cell_green=greens, bands=bands)
 
@@ -127,7 +128,7 @@ def read_grid(file: h5py.File) -> ContourGrid:
 
 
 def _write_bands(group: h5py.Group, driven: DrivenBands) -> None:
-    hdf5.set_attributes(group, {"copies": driven.copies, "sublattices": driven.sublattices})
+    hdf5.set_attributes(group, {name: getattr(driven, name) for name in _CELL})
     for name in ("scale", "potential", "electric_field", "axis"):
         if (values := getattr(driven, name)) is not None:
             hdf5.write_array(group, name, values)
@@ -140,7 +141,9 @@ def _read_bands(group: h5py.Group, grid: ContourGrid) -> DrivenBands:
     states = hdf5.group(group, "states")
     bands = bands_from_arrays({name: hdf5.read_array(states, name, "iufcS") for name in states})
     times, components = grid.steps + 2, bands.dimension
-    copies, sublattices = (hdf5.attribute(group, name, int) for name in ("copies", "sublattices"))
+    copies, sublattices, holes = (hdf5.attribute(group, name, int) for name in _CELL)
+    if holes and (holes < 0 or copies * bands.orbitals % holes):
+        raise InputError(f"the orbitals of /bands do not divide into sites of {holes}")
     return DrivenBands(
         bands,
         scale=hdf5.read_array(group, "scale", "f", (times,)),
@@ -149,4 +152,5 @@ def _read_bands(group: h5py.Group, grid: ContourGrid) -> DrivenBands:
         axis=hdf5.read_array(group, "axis", "f", (components,)) if "axis" in group else None,
         copies=copies,
         sublattices=checks.integer("sublattices", sublattices, low=1, high=2),
+        holes=holes,
     )

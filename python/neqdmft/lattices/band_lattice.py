@@ -103,7 +103,7 @@ class BandEnvironment(Environment):
         self._grid = grid = cell.blocks[0].green.grid
         self._kernel = CellKernel.of(cell.blocks)
         driven = DrivenBands.on_grid(grid, lattice.bands(), lattice.scale, field)
-        self._driven = driven = driven.for_cell(self._kernel.orbitals, cell.sublattices)
+        self._driven = driven = driven.for_cell(cell)
         self._rate = rate_of(grid, driven.scale)
 
         self._points, energies, self._weights, self._classes = _distinct_states(driven)
@@ -144,7 +144,8 @@ class BandEnvironment(Environment):
 
     def measure(self, step: int) -> dict[str, float]:
         """Return the kinetic energy, the currents, and the power of the field and of v(t)."""
-        driven, densities = self._driven, self._densities.pop(step)
+        driven = self._driven
+        densities = driven.normal_ordered(self._densities.pop(step))
         unit = driven.unit_energies(self._points, step)
         hopping = np.einsum("k,kab,kba->", self._weights, unit, densities).real
         values = {

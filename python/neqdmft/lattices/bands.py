@@ -62,6 +62,10 @@ class Bands(ABC):
     def shifted(self, points: RealArray, A: RealArray) -> RealArray:
         """Return the labels of k − A, for `points` (..., p) broadcast with `A` (..., dimension)."""
 
+    def opposite(self, points: RealArray) -> RealArray:
+        """Return the labels of −k."""
+        return -points
+
     @abstractmethod
     def energy(self, points: RealArray) -> ComplexArray:
         """Return the Hermitian matrices ε, of shape (..., d, d).

@@ -66,6 +66,8 @@ class _BetheEnvironment(LocalEnvironment):
         self._grid = cell.blocks[0].green.grid
         super().__init__(cell, self._grid.sample(lattice.scale, "v"))
         self.unknowns = [block.lattice_hybridization for block in cell.blocks]
+        half = np.ones((cell.blocks[0].green.orbitals // 2,) * 2)
+        self._signs = np.kron([[1, -1], [-1, 1]], half) if cell.nambu else None  # holes hop with −v
 
     def guess(self) -> None:
         nodes = self._grid.imaginary.frequencies(-1)
@@ -87,4 +89,5 @@ class _BetheEnvironment(LocalEnvironment):
             block.lattice_hybridization[step] = self._outside(index, step).scaled(self._v, self._v)
 
     def _outside(self, index: int, step: int) -> Slice:
-        return self._blocks[-1 - index].green[step]  # the other sublattice, if there are two
+        green = self._blocks[-1 - index].green[step]  # the other sublattice, if there are two
+        return green if self._signs is None else green.with_data(green.data * self._signs, 1)

@@ -40,6 +40,10 @@ class EnergyBands(Bands):
         """Return the labels unchanged, broadcast against an A without components."""
         return points + np.zeros((*self._vector_potential(A).shape[:-1], 1))
 
+    def opposite(self, points: RealArray) -> RealArray:
+        """Return the labels unchanged, since k and −k have the same energy."""
+        return points
+
     def energy(self, points: RealArray) -> ComplexArray:
         """Return ε, of shape (..., 1, 1)."""
         return points[..., None].astype(np.complex128)

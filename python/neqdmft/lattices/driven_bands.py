@@ -1,14 +1,17 @@
 """A band structure on the contour."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from neqdmft.arrays import ComplexArray, IndexArray, RealArray
 from neqdmft.contour import ContourGrid
+from neqdmft.contour.slices import block_diagonal
 from neqdmft.fields import BaseField
 from neqdmft.inputs.parameters import Parameter
 from neqdmft.lattices.bands import Bands
+from neqdmft.lattices.lattice import Cell
 
 _CHUNK = 1 << 18  # matrix entries evaluated at once
 _SAME = 1e-13  # the relative difference below which two states count as equivalent
@@ -28,6 +31,8 @@ class DrivenBands:
         The number of orbitals of a site on a one-band lattice, each of which gets that band.
     sublattices
         2 if the cell is doubled, so that ε hops from one half to the other.
+    holes
+        In Nambu form, the number of holes that follow each site's electrons; otherwise 0.
     """
 
     bands: Bands
@@ -37,6 +42,7 @@ class DrivenBands:
     axis: RealArray | None = None
     copies: int = 1
     sublattices: int = 1
+    holes: int = 0
 
     @classmethod
     def on_grid(
@@ -52,10 +58,23 @@ class DrivenBands:
         axis = None if field is None else field.axis(n)
         return cls(bands, grid.sample(scale, "v"), potential, strength, axis)
 
-    def for_cell(self, orbitals: int, sublattices: int) -> "DrivenBands":
-        """Return the bands of a cell with this many orbitals in all."""
-        copies = orbitals // (sublattices * self.bands.orbitals)
-        return replace(self, copies=copies, sublattices=sublattices)
+    def for_cell(self, cell: Cell) -> "DrivenBands":
+        """Return the bands on the orbitals of a cell."""
+        size = cell.blocks[0].green.orbitals
+        holes = size // 2 if cell.nambu else 0
+        copies = len(cell.blocks) * (size - holes) // (cell.sublattices * self.bands.orbitals)
+        return replace(self, copies=copies, sublattices=cell.sublattices, holes=holes)
+
+    @property
+    def orbitals(self) -> int:
+        """The size of the matrices."""
+        return self.bands.orbitals * self.copies * self.sublattices * (2 if self.holes else 1)
+
+    def normal_ordered(self, densities: ComplexArray) -> ComplexArray:
+        """Return density matrices whose trace with ε gives the electrons' energy, holes or not."""
+        if not self.holes:
+            return densities
+        return densities - np.diag(np.arange(self.orbitals) // self.holes % 2)
 
     def truncated(self, steps: int) -> "DrivenBands":
         """Return the bands on the first steps of the grid."""
@@ -70,22 +89,24 @@ class DrivenBands:
     def energies(self, points: RealArray) -> ComplexArray:
         """Return ε_k(t) for the given states, with axes (k, time, orbital, orbital)."""
         potentials, which = self._distinct_potentials()
-        unit = self.bands.energy(self.bands.shifted(points[:, None], potentials))
-        return self._in_cell(unit[:, which] * self.scale[:, None, None])
+        unit = self._in_cell(self.bands.energy, points[:, None], potentials)
+        return unit[:, which] * self.scale[:, None, None]
 
     def unit_energies(self, points: RealArray, step: int) -> ComplexArray:
         """Return ε(k − A) of one step at v = 1, with axes (k, orbital, orbital)."""
-        return self._in_cell(self.bands.energy(self.bands.shifted(points, self.potential[step])))
+        return self._in_cell(self.bands.energy, points, self.potential[step])
 
     def velocities(self, points: RealArray, step: int) -> ComplexArray:
         """Return −∂ε_k/∂A of one step, with axes (k, component, orbital, orbital)."""
-        shifted = self.bands.shifted(points, self.potential[step])
-        return self._in_cell(self.scale[step] * self.bands.velocity(shifted))
+        # A label that is an energy alone does not tell that −k has the opposite velocity.
+        sign = 1 if self.bands.label_size == 1 else -1
+        unit = self._in_cell(self.bands.velocity, points, self.potential[step], sign)
+        return np.asarray(self.scale[step] * unit)
 
     def curvatures(self, points: RealArray, step: int) -> ComplexArray:
         """Return ∂²ε_k/∂A∂A of one step, with axes (k, component, component, orbital, orbital)."""
-        shifted = self.bands.shifted(points, self.potential[step])
-        return self._in_cell(self.scale[step] * self.bands.curvature(shifted))
+        unit = self._in_cell(self.bands.curvature, points, self.potential[step])
+        return np.asarray(self.scale[step] * unit)
 
     def equivalent_states(self) -> tuple[IndexArray, IndexArray]:
         """Return one state of each class with equal ε_k(t) at all times, and each state's class.
@@ -93,12 +114,13 @@ class DrivenBands:
         They are told apart by two random linear combinations of all their energies.
         """
         bands, potentials = self.bands, self._distinct_potentials()[0]
-        entries = len(potentials) * bands.orbitals**2
+        plain = self if self.holes else replace(self, copies=1, sublattices=1)
+        entries = len(potentials) * plain.orbitals**2
         mixture = np.random.default_rng(0).normal(size=(2 * entries, 2)) / np.sqrt(entries)
         parts = np.array_split(bands.points, len(bands.points) * entries // _CHUNK + 1)
         marks = np.concatenate(
             [
-                np.ascontiguousarray(bands.energy(bands.shifted(part[:, None], potentials)))
+                np.ascontiguousarray(plain._in_cell(bands.energy, part[:, None], potentials))
                 .reshape(len(part), entries)
                 .view(float)
                 @ mixture
@@ -115,9 +137,26 @@ class DrivenBands:
         potentials, which = np.unique(self.potential, axis=0, return_inverse=True)
         return potentials, which.ravel()
 
-    def _in_cell(self, matrices: ComplexArray) -> ComplexArray:
-        if self.copies > 1:
-            matrices = matrices * np.eye(self.copies)
+    def _in_cell(
+        self,
+        function: Callable[[RealArray], ComplexArray],
+        points: RealArray,
+        potential: RealArray,
+        hole_sign: int = -1,
+    ) -> ComplexArray:
+        """Return a function of k − A on the cell's orbitals; holes get that of −k − A."""
+
+        def at(labels: RealArray) -> ComplexArray:
+            values = function(self.bands.shifted(labels, potential))
+            return values * np.eye(self.copies) if self.copies > 1 else values
+
+        matrices = at(points)
+        if self.holes:
+            holes = hole_sign * at(self.bands.opposite(points)).swapaxes(-1, -2)
+            by_site = (
+                np.arange(2 * holes.shape[-1]).reshape(2, -1, self.holes).swapaxes(0, 1).ravel()
+            )
+            matrices = block_diagonal([matrices, holes])[..., by_site[:, None], by_site]
         if self.sublattices == 1:
             return matrices
         return np.block([[0 * matrices, matrices], [matrices, 0 * matrices]])

@@ -37,6 +37,10 @@ class HypercubicBands(Bands):
         rotated = (points[..., :1] + 1j * points[..., 1:]) * rotation
         return np.concatenate([rotated.real, rotated.imag], axis=-1)
 
+    def opposite(self, points: RealArray) -> RealArray:
+        """Return (ε, −ε̄)."""
+        return np.asarray(points * [1, -1])
+
     def energy(self, points: RealArray) -> ComplexArray:
         """Return ε, of shape (..., 1, 1)."""
         return points[..., 0, None, None].astype(np.complex128)

@@ -22,10 +22,13 @@ class Cell:
         One for each site of the unit cell, in the order of the lattice's orbitals.
     sublattices
         2 if the cell of a bipartite lattice is doubled; `blocks` then lists both halves.
+    nambu
+        Whether the second half of each block's orbitals are holes, which hop with −ε(−k)ᵀ.
     """
 
     blocks: Sequence[Block]
     sublattices: int = 1
+    nambu: bool = False
 
 
 @dataclass(frozen=True)

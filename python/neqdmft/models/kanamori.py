@@ -63,10 +63,7 @@ class Kanamori(OperatorModel):
 
     def __post_init__(self) -> None:
         checks.integer("orbitals", self.orbitals, low=1, high=_MOST_ORBITALS)
-        if not isinstance(self.density_density, bool):
-            raise InputError(
-                f"density_density must be true or false, not {self.density_density!r:.100}"
-            )
+        checks.flag("density_density", self.density_density)
         super().__post_init__()
 
     def parameters(self) -> dict[str, Parameter]:

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from neqdmft import checks
 from neqdmft.arrays import RealArray
 from neqdmft.errors import InputError
@@ -50,6 +52,11 @@ class Model(ABC):
     def orbitals(self) -> int:
         """The number of a site's orbitals that hop, which is the size of each block."""
         return 1
+
+    @property
+    def charges(self) -> RealArray:
+        """What each orbital of a block adds to the density: 1, or −1 if it stands for a hole."""
+        return np.ones(self.orbitals)
 
     @property
     def localized_flavours(self) -> int:

@@ -4,9 +4,27 @@ from neqdmft.solvers.exact import Exact
 from neqdmft.solvers.falicov_kimball import FalicovKimballSolver
 from neqdmft.solvers.solver import Solver, SolverRun
 from neqdmft.solvers.strong_coupling import NCA, OCA, TOA
-from neqdmft.solvers.weak_coupling import IPT, SecondBorn, WeakCoupling
+from neqdmft.solvers.weak_coupling import (
+    IPT,
+    HartreeFock,
+    Migdal,
+    Perturbation,
+    SecondBorn,
+    WeakCoupling,
+)
 
-SOLVERS: tuple[type[Solver], ...] = (IPT, SecondBorn, FalicovKimballSolver, NCA, OCA, TOA, Exact)
+SOLVERS: tuple[type[Solver], ...] = (
+    IPT,
+    SecondBorn,
+    HartreeFock,
+    Perturbation,
+    Migdal,
+    FalicovKimballSolver,
+    NCA,
+    OCA,
+    TOA,
+    Exact,
+)
 
 __all__ = [
     "IPT",
@@ -16,6 +34,9 @@ __all__ = [
     "TOA",
     "Exact",
     "FalicovKimballSolver",
+    "HartreeFock",
+    "Migdal",
+    "Perturbation",
     "SecondBorn",
     "Solver",
     "SolverRun",

@@ -4,13 +4,16 @@ G is the average of the free functions with and without an f electron. With w = 
 
     Σ = U (w − ½) + w (1 − w) U(t) g(t, t′) U(t′),    g⁻¹ = i∂_t + μ + U (w − ½) − Δ,
 
-which takes one Dyson equation instead of two, and gives the lattice the Σ that it wants.
+which takes one Dyson equation instead of two, and gives the lattice the Σ that it wants. With
+two sublattices, w / (1 − w) on each is proportional to the ratio of its two partition functions.
 """
 
 from dataclasses import dataclass
 from typing import ClassVar
 
-from neqdmft.contour import Slice
+import numpy as np
+
+from neqdmft.contour import EQUILIBRIUM, Slice
 from neqdmft.lattices import Lattice
 from neqdmft.models import FalicovKimball, Model
 from neqdmft.site import BlockDyson, Site
@@ -36,13 +39,15 @@ class FalicovKimballSolver(Solver):
 
 class _Run(SolverRun):
     def __init__(self, site: Site, f_density: float) -> None:
-        self._site, self._block, self._w = site, site.blocks["c"], f_density
-        self._u = site.parameters["U"]
-        self._block.mean_field[:, 0, 0] = self._u * (f_density - 0.5)
+        self._site, self._block, self._mean = site, site.blocks["c"], f_density
+        self._u, self._w = site.parameters["U"], f_density
         self._dyson = BlockDyson(self._block)
         self._latest: dict[int, Slice] = {}
 
     def update(self, step: int) -> None:
+        if step == EQUILIBRIUM:
+            self._w = self._mean + self._imbalance()
+            self._block.mean_field[:, 0, 0] = self._u * (self._w - 0.5)
         g = self._dyson.step(step, -self._block.mean_field)
         self._latest[step] = self._w * (1 - self._w) * g.scaled(right=self._u)
         self._block.write_self_energy(self._latest[step].scaled(left=self._u))
@@ -53,4 +58,24 @@ class _Run(SolverRun):
             self._w * density + self._latest.pop(step).convolve_at_equal_times(green)[0, 0].imag
         )
         terms = {"U": double - (density + self._w) / 2 + 0.25}
-        return {"double_occupancy": double, **self._site.local_energy(step, terms)}
+        values = {"double_occupancy": double, **self._site.local_energy(step, terms)}
+        return values | {"f_density": self._w} if self._site.partner else values
+
+    def _imbalance(self) -> float:
+        """Return the m for which the sublattices have w ± m; it solves m = (q + m²) · bias."""
+        if (partner := self._site.partner) is None:
+            return 0.0
+        bias = np.tanh((_log_odds(self._site) - _log_odds(partner)) / 2)
+        q = self._mean * (1 - self._mean)
+        return float(2 * q * bias / (1 + np.sqrt(1 - 4 * q * bias**2)))
+
+
+def _log_odds(site: Site) -> float:
+    """Return ln Z(n_f = 1) / Z(n_f = 0) up to a constant: −β ∫ n(ε) dε, from −U/2 to U/2."""
+    block, nodes = site.blocks["c"], site.grid.imaginary
+    frequencies, half = nodes.frequencies(-1), site.parameters["U"][EQUILIBRIUM] / 2
+    z = 1j * frequencies.omega - block.level[EQUILIBRIUM].item()
+    z -= frequencies.from_tau @ block.hybridization.matsubara.ravel()
+    # This is minus the integral of G over ε, so it has a Lehmann representation too.
+    logarithm = np.log(z - half) - np.log(z + half)
+    return float(-nodes.beta * (nodes.ends[1] @ frequencies.to_tau @ logarithm).real)

@@ -1,86 +1,146 @@
-"""Perturbation theory in U (review II.C.4)."""
+"""The perturbative solver, and the short names of its settings."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 from neqdmft import checks
-from neqdmft.contour import Slice
+from neqdmft.baths import Bath
+from neqdmft.errors import InputError
+from neqdmft.fields import BaseField
 from neqdmft.lattices import Lattice
-from neqdmft.models import Hubbard, Model
-from neqdmft.site import BlockDyson, Site
+from neqdmft.models import Hubbard, Model, OperatorModel
+from neqdmft.site import Site
 from neqdmft.solvers.solver import Solver, SolverRun
+from neqdmft.solvers.weak_coupling import tensors
+from neqdmft.solvers.weak_coupling.run import PerturbationRun
+from neqdmft.solvers.weak_coupling.scheme import Alpha, Scheme
 
-_OPPOSITE = {"up": "down", "down": "up"}
-_SPIN = {"up": 1, "down": -1}
-
-
-class WeakCouplingRun(SolverRun):
-    """Σ = Hartree + U(t) S(t, t′), where `diagrams` gives S for each spin."""
-
-    def __init__(self, site: Site, diagrams: Callable[[int], Mapping[str, Slice]]) -> None:
-        self._site, self._diagrams = site, diagrams
-        self._latest: dict[int, Mapping[str, Slice]] = {}
-
-    def update(self, step: int) -> None:
-        """Write the Hartree term of the full density, and the diagrams."""
-        site = self._site
-        u, zeeman = site.parameters["U"], site.parameters["zeeman"]
-        for spin, block in site.distinct.items():
-            hartree = u[step] * (site.blocks[_OPPOSITE[spin]].density(step) - 0.5)
-            block.mean_field[step] = hartree - _SPIN[spin] * zeeman[step]
-        diagrams = self._latest[step] = self._diagrams(step)
-        for spin, block in site.distinct.items():
-            block.write_self_energy(diagrams[spin].scaled(left=u))
-
-    def measure(self, step: int) -> dict[str, float]:
-        """Return the double occupancy n↑ n↓ − i (S ∗ G)^<, which stays finite at U = 0."""
-        site, diagrams = self._site, self._latest.pop(step)
-        up, down = (block.density(step) for block in site.blocks.values())
-        correlation = sum(
-            diagrams[spin].convolve_at_equal_times(block.green[step])[0, 0].imag
-            for spin, block in site.distinct.items()
-        )
-        double = up * down + correlation / len(site.distinct)
-        terms = {"U": double - (up + down) / 2 + 0.25, "zeeman": down - up}
-        return {"double_occupancy": double, **site.local_energy(step, terms)}
+_DENSE_MATRICES = 80  # of fourth order, in units of a contour function
 
 
-class WeakCoupling(Solver):
-    """The base of solvers for the Hubbard model that add diagrams to the Hartree term."""
+class Perturbative(Solver):
+    """The base of the solvers that sum the diagrams of a `Scheme`."""
 
-    models: ClassVar[tuple[type[Model], ...]] = (Hubbard,)
+    models: ClassVar[tuple[type[Model], ...]] = (OperatorModel,)
 
+    @property
     @abstractmethod
-    def diagrams(self, site: Site, step: int) -> Mapping[str, Slice]:
-        """Return, by spin, Σ(t, t′) beyond the Hartree term and without its first factor U(t)."""
+    def scheme(self) -> Scheme:
+        """The diagrams."""
+
+    @classmethod
+    def objection(
+        cls, model: Model, lattice: Lattice, field: BaseField | None, baths: Sequence[Bath]
+    ) -> str | None:
+        """Return why the solver cannot do this problem, as words that follow its name; or None."""
+        if isinstance(model, OperatorModel):
+            for name, operator in {
+                "this model": model.hamiltonian(),
+                **model.observables(),
+            }.items():
+                if reason := tensors.objection(operator, model):
+                    return f"cannot expand {name}, because of {reason}"
+        return super().objection(model, lattice, field, baths)
+
+    @property
+    def conserving(self) -> bool:
+        """Whether all lines are the full G."""
+        scheme = self.scheme
+        return scheme.self_consistent or (scheme.order == 1 and scheme.tadpoles == "bold")
 
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
         """Return the solver's state for one site."""
-        return WeakCouplingRun(site, partial(self.diagrams, site))
+        model, scheme = site.model, self.scheme
+        if not isinstance(model, OperatorModel):
+            raise InputError(f"the model {type(model).__name__} has no operator Hamiltonian")
+        if scheme.order == 4:
+            _require_symmetry(site, scheme)
+        operators = {**model.observables(), tensors.ENERGY: model.hamiltonian()}
+        return PerturbationRun(site, model, scheme, operators)
+
+    def memory(self, model: Model, function: float) -> float:
+        """Return about the bytes of the bubbles and lines that the higher orders keep."""
+        size = model.orbitals**2
+        return function * {3: 4 * size * (size + 1), 4: _DENSE_MATRICES}.get(self.scheme.order, 0)
 
 
 @dataclass(frozen=True, kw_only=True)
-class SecondBorn(WeakCoupling):
-    """Self-consistent second order: Σ_σ = Hartree + U(t) G_σ G_σ̄ G_σ̄(t′, t) U(t′)."""
+class Perturbation(Perturbative):
+    """The self-energy up to an order in the interaction, for fermions with two-body terms.
+
+    Parameters
+    ----------
+    order
+        From 1 to 4. The fourth needs the Hubbard model at particle-hole symmetry, and N steps
+        then cost N⁴.
+    self_consistent
+        Whether the lines are the full G, which conserves energy, or the Weiss function.
+    alpha
+        The interaction is expanded as U (n↑ − α↑)(n↓ − α↓), so the Weiss function holds the
+        mean field of the occupations α. It is one number, or one for each block by name. With
+        ``"density"`` the Weiss function holds the whole mean field.
+    tadpoles
+        The density in the mean field: ``"bold"`` is that of G, ``"bare"`` that of the Weiss
+        function, and ``"expanded"`` that of G expanded to the same order as the rest.
+    """
+
+    kind: ClassVar[str] = "perturbation"
+
+    order: int
+    self_consistent: bool = False
+    alpha: Alpha = 0.5
+    tadpoles: str = "bold"
+
+    def __post_init__(self) -> None:
+        checks.integer("order", self.order, low=1, high=4)
+        checks.flag("self_consistent", self.self_consistent)
+        checks.choice("tadpoles", self.tadpoles, ["bold", "bare", "expanded"])
+        _check_alpha(self.alpha)
+        if self.self_consistent and (self.alpha, self.tadpoles) != (0.5, "bold"):
+            raise InputError("alpha and tadpoles have no meaning if self_consistent is true")
+        if self.alpha == "density" and self.tadpoles != "bold":
+            raise InputError('with alpha = "density" the tadpoles are bold')
+
+    @property
+    def scheme(self) -> Scheme:
+        """The diagrams."""
+        return Scheme(self.order, self.self_consistent, self.alpha, self.tadpoles)
+
+    @property
+    def cost_exponent(self) -> int:  # type: ignore[override]
+        """The power of its number with which the cost of a step grows."""
+        return 3 if self.order == 4 else 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class HartreeFock(Perturbative):
+    """Mean-field theory, short for ``Perturbation(order=1, self_consistent=True)``."""
+
+    kind: ClassVar[str] = "hartree_fock"
+
+    @property
+    def scheme(self) -> Scheme:
+        """The diagrams."""
+        return Scheme(1, self_consistent=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SecondBorn(Perturbative):
+    """Second order in the full G, short for ``Perturbation(order=2, self_consistent=True)``."""
 
     kind: ClassVar[str] = "second_born"
 
     @property
-    def conserving(self) -> bool:
-        """True."""
-        return True
-
-    def diagrams(self, site: Site, step: int) -> Mapping[str, Slice]:
-        """Return the second-order diagram of the full G."""
-        return _second_order(site, {spin: site.green[spin][step] for spin in site.distinct})
+    def scheme(self) -> Scheme:
+        """The diagrams."""
+        return Scheme(2, self_consistent=True)
 
 
 @dataclass(frozen=True, kw_only=True)
-class IPT(Solver):
-    """Iterated perturbation theory: the Hartree term, and second order in the Weiss function.
+class IPT(Perturbative):
+    """Iterated perturbation theory, short for ``Perturbation(order=2, alpha=alpha)``.
 
     Parameters
     ----------
@@ -91,35 +151,32 @@ class IPT(Solver):
     """
 
     kind: ClassVar[str] = "ipt"
-    models: ClassVar[tuple[type[Model], ...]] = (Hubbard,)
 
-    alpha: float | str = 0.5
+    alpha: Alpha = 0.5
 
     def __post_init__(self) -> None:
-        if isinstance(self.alpha, str):
-            checks.choice("alpha", self.alpha, ["density"])
-        else:
-            checks.real("alpha", self.alpha, low=-1, high=2)
+        _check_alpha(self.alpha)
 
-    def start(self, site: Site, lattice: Lattice) -> SolverRun:
-        """Return the solver's state for one site."""
-        u, zeeman = (site.parameters[name][:, None, None] for name in ("U", "zeeman"))
-        weiss = {spin: BlockDyson(block) for spin, block in site.distinct.items()}
-        shifts = {
-            spin: block.mean_field
-            if isinstance(self.alpha, str)
-            else u * (self.alpha - 0.5) - _SPIN[spin] * zeeman
-            for spin, block in site.distinct.items()
-        }
-        return WeakCouplingRun(
-            site,
-            lambda step: _second_order(site, {s: weiss[s].step(step, shifts[s]) for s in weiss}),
+    @property
+    def scheme(self) -> Scheme:
+        """The diagrams."""
+        return Scheme(2, self_consistent=False, alpha=self.alpha)
+
+
+def _check_alpha(alpha: Alpha) -> None:
+    if isinstance(alpha, str):
+        checks.choice("alpha", alpha, ["density"])
+        return
+    for value in alpha.values() if isinstance(alpha, Mapping) else [alpha]:
+        checks.real("alpha", value, low=-1, high=2)
+
+
+def _require_symmetry(site: Site, scheme: Scheme) -> None:
+    model = site.model
+    half_filled = model.density in (None, 1) and model.parameters()["mu"].is_zero
+    alike = len(site.distinct) == 1 and scheme.alpha in (0.5, "density")
+    if not (isinstance(model, Hubbard) and half_filled and alike):
+        raise InputError(
+            "fourth order needs the Hubbard model at particle-hole symmetry: mu = 0, alpha = 0.5, "
+            "no zeeman field and no long-range order; use order = 3"
         )
-
-
-def _second_order(site: Site, lines: Mapping[str, Slice]) -> dict[str, Slice]:
-    diagrams = {}
-    for spin, line in lines.items():
-        loop = lines.get(_OPPOSITE[spin], line)
-        diagrams[spin] = (line * loop * loop.reversed()).scaled(right=site.parameters["U"])
-    return diagrams

@@ -1,0 +1,60 @@
+"""The base of users' own diagrams for the Hubbard model."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import ClassVar
+
+from neqdmft.contour import Slice
+from neqdmft.lattices import Lattice
+from neqdmft.models import Hubbard, Model
+from neqdmft.site import Site
+from neqdmft.solvers.solver import Solver, SolverRun
+
+_OPPOSITE = {"up": "down", "down": "up"}
+_SPIN = {"up": 1, "down": -1}
+
+
+class WeakCouplingRun(SolverRun):
+    """Σ = Hartree + U(t) S(t, t′), where `diagrams` gives S for each spin."""
+
+    def __init__(self, site: Site, diagrams: Callable[[int], Mapping[str, Slice]]) -> None:
+        self._site, self._diagrams = site, diagrams
+        self._latest: dict[int, Mapping[str, Slice]] = {}
+
+    def update(self, step: int) -> None:
+        """Write the Hartree term of the full density, and the diagrams."""
+        site = self._site
+        u, zeeman = site.parameters["U"], site.parameters["zeeman"]
+        for spin, block in site.distinct.items():
+            hartree = u[step] * (site.blocks[_OPPOSITE[spin]].density(step) - 0.5)
+            block.mean_field[step] = hartree - _SPIN[spin] * zeeman[step]
+        diagrams = self._latest[step] = self._diagrams(step)
+        for spin, block in site.distinct.items():
+            block.write_self_energy(diagrams[spin].scaled(left=u))
+
+    def measure(self, step: int) -> dict[str, float]:
+        """Return the double occupancy n↑ n↓ − i (S ∗ G)^<, which stays finite at U = 0."""
+        site, diagrams = self._site, self._latest.pop(step)
+        up, down = (block.density(step) for block in site.blocks.values())
+        correlation = sum(
+            diagrams[spin].convolve_at_equal_times(block.green[step])[0, 0].imag
+            for spin, block in site.distinct.items()
+        )
+        double = up * down + correlation / len(site.distinct)
+        terms = {"U": double - (up + down) / 2 + 0.25, "zeeman": down - up}
+        return {"double_occupancy": double, **site.local_energy(step, terms)}
+
+
+class WeakCoupling(Solver):
+    """The base of solvers for the Hubbard model that add diagrams to the Hartree term."""
+
+    models: ClassVar[tuple[type[Model], ...]] = (Hubbard,)
+
+    @abstractmethod
+    def diagrams(self, site: Site, step: int) -> Mapping[str, Slice]:
+        """Return, by spin, Σ(t, t′) beyond the Hartree term and without its first factor U(t)."""
+
+    def start(self, site: Site, lattice: Lattice) -> SolverRun:
+        """Return the solver's state for one site."""
+        return WeakCouplingRun(site, partial(self.diagrams, site))

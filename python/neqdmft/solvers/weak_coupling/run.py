@@ -1,0 +1,81 @@
+"""Perturbation theory at work on one site."""
+
+from collections.abc import Mapping
+
+from neqdmft.contour import Slice
+from neqdmft.contour.slices import block_diagonal
+from neqdmft.manybody import Operator
+from neqdmft.models import OperatorModel
+from neqdmft.site import Site, rate_of
+from neqdmft.solvers.solver import SolverRun
+from neqdmft.solvers.weak_coupling.bare import BareExpansion
+from neqdmft.solvers.weak_coupling.fourth_order import FourthOrder
+from neqdmft.solvers.weak_coupling.ladders import Ladders, Term
+from neqdmft.solvers.weak_coupling.mean_field import MeanField
+from neqdmft.solvers.weak_coupling.scheme import Scheme
+from neqdmft.solvers.weak_coupling.tensors import ENERGY, Tensors
+
+
+class PerturbationRun(SolverRun):
+    """Σ for a Hamiltonian of up to two bodies, and the means of such observables.
+
+    Parameters
+    ----------
+    operators
+        The observables by name, with the Hamiltonian as `ENERGY`.
+    """
+
+    def __init__(
+        self, site: Site, model: OperatorModel, scheme: Scheme, operators: Mapping[str, Operator]
+    ) -> None:
+        self._site, self._order, self._blocks = site, scheme.order, list(site.distinct.values())
+        self._copies = len(site.blocks) // len(self._blocks)
+        self._tensors = tensors = Tensors(operators, model, site.grid)
+        if self._copies > 1:
+            tensors.symmetrize()
+        self._rates = rate_of(site.grid, tensors.weights[:, tensors.terms[ENERGY]])
+        self._field = MeanField(site, tensors)
+        # At the symmetry that fourth order needs, the third vanishes.
+        self._ladders = Ladders(site, tensors, 2 if scheme.order == 4 else scheme.order)
+        bare, self._bare, self._fourth = not scheme.self_consistent, None, None
+        if bare:
+            self._bare = BareExpansion(site, scheme, self._field, self._ladders)
+        if scheme.order == 4:
+            self._fourth = FourthOrder(site.grid, site.parameters["U"], bare=bare)
+        self._latest: dict[int, tuple[list[Term], Slice | None]] = {}
+
+    def update(self, step: int) -> None:
+        """Write the mean field and the diagrams."""
+        for block, sigma in zip(self._blocks, self.self_energies(step), strict=True):
+            block.write_self_energy(sigma)
+
+    def self_energies(self, step: int) -> list[Slice]:
+        """Write the mean field, and return the rest of Σ for each distinct block."""
+        lines, field = [block.green[step] for block in self._blocks], self._field
+        field.values[step] = field.of(step, [line.density_matrix() for line in lines])
+        if self._bare:
+            lines = self._bare.lines(step)
+        terms = self._ladders.second_order(lines, lines, lines)
+        if self._bare:
+            terms += self._bare.tadpoles(lines, terms)
+        if self._order == 3:
+            terms += self._ladders.third_order(lines)
+        for index, block in enumerate(self._blocks):
+            block.mean_field[step] = field.values[step, index]
+        sigma = self._ladders.self_energies(step, terms)
+        fourth = self._fourth.diagrams(lines[0]) if self._fourth else None
+        self._latest[step] = terms, fourth
+        return [sigma[0] + fourth.scaled(left=self._site.parameters["U"])] if fourth else sigma
+
+    def measure(self, step: int) -> dict[str, float]:
+        """Return the means from Σ ∗ G with one vertex exchanged, which stays finite at U = 0."""
+        tensors, (terms, fourth) = self._tensors, self._latest.pop(step)
+        green = [block.green[step] for block in self._blocks]
+        rho = block_diagonal([line.density_matrix() for line in green] * self._copies)
+        means = tensors.uncorrelated_means(rho) + self._ladders.correlations(terms, green)
+        if fourth:
+            double = fourth.convolve_at_equal_times(green[0])[0, 0].imag
+            means += tensors.two_body[:, 0, 1, 0, 1] * double
+        parts = (tensors.weights[step] * means.real).tolist()
+        values = {name: sum(parts[own]) for name, own in tensors.terms.items()}
+        return values | {"power": float(self._rates[step] @ means[tensors.terms[ENERGY]].real)}
