@@ -23,10 +23,9 @@ from neqdmft.errors import InputError
 from neqdmft.fields import BaseField, Field
 from neqdmft.inputs.components import check_keys
 from neqdmft.inputs.parameters import Quench
-from neqdmft.io.input_files import read_input_files
 from neqdmft.lattices import BandLattice
 from neqdmft.result import Result
-from neqdmft.running import read_run_file, solve
+from neqdmft.running import read_run_file, solve, stored_problem
 
 # The probe is a Gaussian times the polynomial that makes its spectrum 1 − O(ω⁸): the Fourier
 # transform of Σ_j (−½)^j He_2j(x) φ(x) / j! is exp(−y) Σ_j y^j / j!, with y = ω²/2.
@@ -141,18 +140,7 @@ def probe_conductivity(
 
 def _problem(problem: object) -> Problem:
     if isinstance(problem, Result):
-        if read_input_files(problem.input) != problem.input_files:
-            raise InputError(
-                "this result cannot be run again, since its data files have moved or changed: "
-                f"{', '.join(problem.input_files or ())}; its input_files hold what they were"
-            )
-        try:
-            return Problem.of(**problem.input)
-        except InputError as error:
-            raise InputError(
-                f"this result cannot be run again from its stored input ({error}); pass a "
-                "dictionary of the arguments of solve instead"
-            ) from None
+        return stored_problem(problem, "pass a dictionary of the arguments of solve instead")
     if isinstance(problem, str | os.PathLike):
         problem = read_run_file(problem)
     if not isinstance(problem, Mapping):

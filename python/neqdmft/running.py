@@ -8,9 +8,11 @@ from neqdmft.baths import Bath
 from neqdmft.dmft.problem import Problem, Table
 from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import Embedding
+from neqdmft.errors import InputError
 from neqdmft.fields import BaseField
 from neqdmft.inputs.components import check_keys, prefixed
 from neqdmft.inputs.toml import read_toml
+from neqdmft.io.input_files import named_files, read_input_files
 from neqdmft.lattices import Lattice
 from neqdmft.models import Model
 from neqdmft.result import Result
@@ -87,3 +89,20 @@ def read_run_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     with prefixed(os.fspath(path)):
         check_keys("a run file", Problem.of, tables)
         return dict(vars(Problem.of(**tables)))
+
+
+def stored_problem(result: Result, remedy: str, **replaced: object) -> Problem:
+    """Return the problem of a result's `input` with nouns replaced, or refuse with a remedy."""
+    tables = {name: table for name, table in result.input.items() if name not in replaced}
+    now, then = read_input_files(tables), result.input_files or {}
+    if changed := sorted(n for n in set(named_files(tables)) if now.get(n) != then.get(n)):
+        raise InputError(
+            "this result cannot be run again, since its data files have moved or changed: "
+            f"{', '.join(changed)}; its input_files hold what they were"
+        )
+    try:
+        return Problem.of(**tables, **replaced)
+    except InputError as error:
+        raise InputError(
+            f"this result cannot be run again from its stored input ({error}); {remedy}"
+        ) from None

@@ -12,7 +12,7 @@ _WANNIER90_COMPANIONS = ("_wsvec.dat", ".win", "_centres.xyz")
 def read_input_files(tables: Mapping[str, object]) -> dict[str, bytes]:
     """Return the contents of each file by its path, except those that are gone or too large."""
     contents = {}
-    for name in dict.fromkeys(_named_files(tables)):
+    for name in dict.fromkeys(named_files(tables)):
         path = Path(name)
         with suppress(OSError):
             if path.is_file() and path.stat().st_size <= MAX_BYTES:
@@ -20,7 +20,8 @@ def read_input_files(tables: Mapping[str, object]) -> dict[str, bytes]:
     return contents
 
 
-def _named_files(value: object) -> Iterator[str]:
+def named_files(value: object) -> Iterator[str]:
+    """Yield the path of each data file that some tables name, or that may go with one."""
     if isinstance(value, Mapping):
         if isinstance(file := value.get("file"), str):
             yield file
@@ -30,4 +31,4 @@ def _named_files(value: object) -> Iterator[str]:
         value = list(value.values())
     if isinstance(value, list):
         for item in value:
-            yield from _named_files(item)
+            yield from named_files(item)
