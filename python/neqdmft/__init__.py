@@ -1,6 +1,6 @@
 """Nonequilibrium dynamical mean-field theory."""
 
-from neqdmft import contour
+from neqdmft import contour, thermalization
 from neqdmft.analysis import Labelled
 from neqdmft.baths import FermionBath, PhononBath
 from neqdmft.convergence import converge
@@ -8,7 +8,7 @@ from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import ChargeOrder, Neel, SingleSite, Superconductor
 from neqdmft.errors import AccuracyWarning, ConvergenceError, InputError, NeqdmftError
 from neqdmft.fields import ACField, DCField, Field, GaussianPulse, SingleCyclePulse
-from neqdmft.inputs.parameters import Quench, Sampled
+from neqdmft.inputs.parameters import Quench, Ramp, Sampled
 from neqdmft.lattices import (
     Bethe,
     Chain,
@@ -93,6 +93,7 @@ __all__ = [
     "PhononBath",
     "ProbeResponse",
     "Quench",
+    "Ramp",
     "Result",
     "Sampled",
     "SecondBorn",
@@ -121,4 +122,5 @@ __all__ = [
     "set_threads",
     "solve",
     "spin",
+    "thermalization",
 ]

@@ -16,9 +16,10 @@ from neqdmft.arrays import RealArray
 from neqdmft.errors import AccuracyWarning, InputError, unknown
 from neqdmft.inputs.components import callable_name, construct, plain, prefixed
 from neqdmft.inputs.formula import Formula
+from neqdmft.inputs.ramps import Ramp
 from neqdmft.inputs.sampled import Sampled
 
-__all__ = ["Parameter", "ParameterLike", "Quench", "Sampled", "as_parameter"]
+__all__ = ["Parameter", "ParameterLike", "Quench", "Ramp", "Sampled", "as_parameter"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +31,7 @@ class Quench:
     before
         The value in the initial equilibrium, on the imaginary branch.
     after
-        The value for all t ≥ 0: a number, a formula in ``t``, a `Sampled` or a function.
+        The value for all t ≥ 0: a number, a formula in ``t``, a `Ramp`, a `Sampled` or a function.
     """
 
     before: float
@@ -46,8 +47,8 @@ class Quench:
 
 _Source: TypeAlias = float | Quench | Callable[[Any], Any]
 ParameterLike: TypeAlias = _Source | str | Mapping[str, Any]
-"""A number, a formula in ``t``, a `Quench`, a `Sampled`, a function of t, or a table of either
-``before`` and ``after`` or ``file``."""
+"""A number, a formula in ``t``, a `Quench`, a `Ramp`, a `Sampled`, a function of t, or the table of
+one of these classes."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,7 +60,7 @@ class Parameter:
     name
         The name that errors give.
     source
-        What the user gave: a float, `Formula`, `Quench`, `Sampled` or function.
+        What the user gave: a float, `Formula`, `Quench`, `Ramp`, `Sampled` or function.
     """
 
     name: str = field(compare=False)
@@ -67,7 +68,7 @@ class Parameter:
 
     @property
     def real_time_source(self) -> Any:
-        """The float, `Formula`, `Sampled` or function that holds for t ≥ 0."""
+        """The float, `Formula`, `Ramp`, `Sampled` or function that holds for t ≥ 0."""
         return self.source.after if isinstance(self.source, Quench) else self.source
 
     @property
@@ -93,7 +94,7 @@ class Parameter:
         if isinstance(source, float):
             return np.full(times.shape, source)
         with prefixed(self.name):
-            if isinstance(source, Formula | Sampled):
+            if isinstance(source, Formula | Ramp | Sampled):
                 return source(times)
             return call_pointwise(source, times)
 
@@ -153,7 +154,7 @@ def _jumps_at_zero(formula: Formula) -> bool:
 def _describe(source: Any) -> Any:
     if isinstance(source, Quench):
         return {"before": source.before, "after": _describe(source.after)}
-    if isinstance(source, float | Formula | Sampled):
+    if isinstance(source, float | Formula | Ramp | Sampled):
         return plain(source)
     return {"callable": callable_name(source)}
 
@@ -197,7 +198,7 @@ def _source(name: str, value: object) -> _Source:
     )
 
 
-def _from_table(table: Mapping[str, Any]) -> Quench | Sampled:
+def _from_table(table: Mapping[str, Any]) -> Quench | Ramp | Sampled:
     if "callable" in table:
         raise InputError(
             f"it was the Python function {table['callable']!s:.100}, which a file cannot hold; "
@@ -205,6 +206,8 @@ def _from_table(table: Mapping[str, Any]) -> Quench | Sampled:
         )
     if "file" in table:
         return construct(Sampled, table)
+    if table.keys() & {"duration", "shape"}:
+        return construct(Ramp, table)
     if table and not table.keys() & {"before", "after"}:
         raise unknown("key", next(iter(table)), ["before", "after", "file"])
     return construct(Quench, table)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from neqdmft.inputs.components import callable_name
-from neqdmft.inputs.parameters import Parameter, Quench, Sampled
+from neqdmft.inputs.parameters import Parameter, Quench, Ramp, Sampled
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def _label(parameter: Parameter) -> str:
         return f"Quench(before={source.before:.12g}, after={_label(after)})"
     if isinstance(source, float):
         return f"{source:.12g}"
-    if isinstance(source, Sampled):
+    if isinstance(source, Ramp | Sampled):
         return repr(source)
     description = parameter.describe()
     if isinstance(description, str):

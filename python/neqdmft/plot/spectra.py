@@ -21,6 +21,8 @@ _SYMBOLS = {
     "energy_pair": r"\varepsilon, \bar\varepsilon",
     "spectral_function": "A",
     "occupied_spectrum": "N",
+    "distribution_function": "f",
+    "excitation_spectrum": "R",
     "photoemission": "I",
     "momentum_distribution": "n",
     "fermi_jump": r"\Delta n",
