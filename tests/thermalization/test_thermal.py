@@ -70,6 +70,12 @@ def test_infinite_temperature(run):
     assert abs(thermal.beta) <= thermal.beta_error < 1e-6
 
 
+def test_phonons_without_a_highest_state(run):
+    model = nq.Holstein(omega=times(0.3, 1), g=times(0.3, 0.3))
+    result = run(model, 2, lattice=nq.Bethe(v=times(0.3, 1)), solver="migdal")
+    assert_same_state(thermal_state(result), result, 0.3)
+
+
 UP, DOWN = (nq.number(nq.fermion(spin)) - 0.5 for spin in ("up", "down"))
 LEVELS = [times(-2, 0.3), times(-2, -0.3)]
 
