@@ -1,7 +1,11 @@
 #include "kernels/strong_coupling/lines.hpp"
 
+#include <cmath>
+
 namespace neqdmft {
 namespace {
+
+constexpr double kLeastWeight = 0.03;  // smaller ones occur in the first steps alone
 
 enum Path { kAlong, kAround };
 
@@ -86,7 +90,9 @@ void Line::between(const Loop& loop, Scalar* out) const {
     for (int j = 0, end = loop.row_length(forward + i) - forward; j < end; ++j)
       line[forward + j] = read.real(kAlong, i, j);
     // A wide band's delta function can cross other lines only by joining the two real branches.
-    line[w - 1 - i].re -= damping / loop.dt;
+    // It is sampled so that an integral over one of them gives 1.
+    const double weight = loop.branches[kForwardBranch].whole.values[i];
+    line[w - 1 - i].re -= damping / loop.dt / (std::abs(weight) > kLeastWeight ? weight : 1);
   }
 }
 

@@ -24,7 +24,7 @@ struct Line {
 
   void to_end(const Loop& loop, Scalar* out) const;      // X(end, a)
   void from_start(const Loop& loop, Scalar* out) const;  // X(b, start)
-  void between(const Loop& loop, Scalar* out) const;     // X(b, a)
+  void between(const Loop& loop, Scalar* out) const;     // X(b, a); needs the loop's weights
 };
 
 }  // namespace neqdmft

@@ -68,10 +68,10 @@ class OperatorModel(Model):
         fermions = chain(*self.fermions().values(), self.localized_fermions())
         return HilbertSpace([*fermions, self.hamiltonian()])
 
-    def sectors(self) -> Blocks:
-        """Return the blocks of states that remain when the lattice mixes a block's orbitals."""
+    def sectors(self, *, mixing: bool = True) -> Blocks:
+        """Return the conserved blocks of states, with or without `mixing` of a block's orbitals."""
         groups = self.fermions().values()
-        hops = [a.dag * b for group in groups for a, b in combinations(group, 2)]
+        hops = [a.dag * b for group in groups for a, b in combinations(group, 2) if mixing]
         return Blocks(self.space(), self.hamiltonian(), fermions=[*chain(*groups)], diagonal=hops)
 
     def spin_flip(self) -> dict[str, str]:

@@ -9,7 +9,7 @@ from neqdmft import checks
 from neqdmft.arrays import ComplexArray
 from neqdmft.contour import EQUILIBRIUM, Slice
 from neqdmft.contour.equations import require_resolved
-from neqdmft.errors import AccuracyWarning
+from neqdmft.errors import AccuracyWarning, InputError
 from neqdmft.site import Site
 from neqdmft.solvers.atom import Atom
 from neqdmft.solvers.solver import SolverRun
@@ -21,15 +21,18 @@ from neqdmft.solvers.strong_coupling.propagators import Propagator, ThermalDyson
 from neqdmft.solvers.strong_coupling.states import LocalStates
 
 _SUM_RULE_TOLERANCE = 1e-7
+_NEGLIGIBLE = 1e-10
 
 
 class StrongCouplingRun(SolverRun):
     """One update is the self-energy's diagrams, the Dyson equation, and the diagrams of G."""
 
-    def __init__(self, site: Site, order: int) -> None:
+    def __init__(self, site: Site, order: int, *, mixing: bool) -> None:
         self._grid = grid = site.grid
         self._atom, self._blocks = Atom(site), list(site.distinct.values())
-        self._states = states = LocalStates(self._atom.model, symmetric=len(self._blocks) == 1)
+        self._states = states = LocalStates(
+            self._atom.model, symmetric=len(self._blocks) == 1, mixing=mixing
+        )
         self._nodes = OrderedNodes(grid.imaginary)
         self._self_energy = Program(self_energy_series(states, order), grid, self._nodes)
         self._green = Program(green_series(states, order), grid, self._nodes)
@@ -41,6 +44,8 @@ class StrongCouplingRun(SolverRun):
         rates = zip(np.repeat(flavours, 2), states.operators, strict=True)
         self._jumps = [np.sqrt(rate) * operator.tocsr() for rate, operator in rates if rate]
         self._gains = [np.zeros((grid.steps + 1, d, d), complex) for d in states.sizes]
+        places = {pair: place for place, pair in enumerate(states.computed_pairs())}
+        self._transposed = [places[pair[::-1]] for pair in places]
 
         self._propagators = [Propagator(grid, d, flavours.sum() / 2) for d in states.sizes]
         self.unknowns = [propagator.function for propagator in self._propagators]
@@ -71,11 +76,22 @@ class StrongCouplingRun(SolverRun):
 
     def measure(self, step: int) -> dict[str, float]:
         """Return the model's observables and the probabilities of the local states."""
+        if self._states.diagonal and self._states.orbitals > 1:
+            self._require_diagonal(step)
         return self._atom.measure(step, self._density_matrix(step))
 
     def forecast(self) -> float:
         """Return about the seconds that all its updates will take."""
         return cost.seconds(self._grid, self._states.sizes, [self._self_energy, self._green])
+
+    def _require_diagonal(self, step: int) -> None:
+        off_diagonal = 1 - np.eye(self._states.orbitals)
+        for block in self._blocks:
+            if np.abs(block.hybridization[step].data * off_diagonal).max() > _NEGLIGIBLE:
+                raise InputError(
+                    "a bath mixes the orbitals, which a lattice of one band keeps apart; give a "
+                    "tight_binding lattice that has all the orbitals"
+                )
 
     def _density_matrix(self, step: int) -> ComplexArray:
         return self._states.join([p.density_matrix(step) for p in self._propagators])
@@ -96,6 +112,8 @@ class StrongCouplingRun(SolverRun):
             self._set_gains(step)
         sigma = self._self_energy.run(step, self._lines)
         along, around = sigma[:, :width], sigma[:, width : 2 * width]
+        if self._jumps:  # σ then jumps at t′ = t, where integrals need the mean of both sides
+            around[:, step] = (around[:, step] + around[self._transposed, step].conj()) / 2
         sigma[:, : 2 * width] = np.hstack([around + along, around - along]) / 2
         values = _matrices(1j * sigma, self._states.sizes)
         for propagator, data in zip(self._propagators, values, strict=True):

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from neqdmft.lattices import Lattice
+from neqdmft.lattices import BandLattice, Lattice
 from neqdmft.models import Model, OperatorModel
 from neqdmft.site import Site
 from neqdmft.solvers.solver import Solver, SolverRun
@@ -28,7 +28,8 @@ class StrongCoupling(Solver):
 
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
         """Return the solver's state for one site."""
-        return StrongCouplingRun(site, self.order)
+        one_band = isinstance(lattice, BandLattice) and lattice.bands().orbitals == 1
+        return StrongCouplingRun(site, self.order, mixing=not one_band)
 
     def memory(self, model: Model, function: float) -> float:
         """Return the bytes of the local states' propagators."""
@@ -59,7 +60,7 @@ class OCA(StrongCoupling):
 
 @dataclass(frozen=True, kw_only=True)
 class TOA(StrongCoupling):
-    """Third order in the hybridisation. N steps cost N⁴, some twenty times as much as in OCA."""
+    """Third order in the hybridisation. N steps cost N⁴, some eight times as much as in OCA."""
 
     kind: ClassVar[str] = "toa"
     order: ClassVar[int] = 3

@@ -9,6 +9,7 @@ import numpy as np
 from neqdmft.arrays import ComplexArray, IndexArray
 from neqdmft.errors import InputError
 from neqdmft.manybody import Blocks, equivalent_blocks, find_symmetry
+from neqdmft.manybody.correlator import channels, connected_pairs
 from neqdmft.models import Model, OperatorModel
 
 PROPAGATOR, PARTICLE, HOLE = range(3)  # as in cpp/kernels/strong_coupling/lines.hpp
@@ -37,6 +38,12 @@ def conserved_sectors(model: Model) -> Blocks:
     return sectors
 
 
+def _keeps_orbitals(sectors: Blocks) -> bool:
+    """Whether no two fermions join the same two sectors, which would give G_ab ≠ 0."""
+    links = channels([sectors.transitions(c) for c in sectors.fermions])
+    return all(a == b for a, b in connected_pairs(links))
+
+
 class LocalStates:
     """A model's conserved blocks of states, called sectors here, and what connects them.
 
@@ -46,9 +53,13 @@ class LocalStates:
         The local Hamiltonian.
     symmetric
         Whether all blocks of the Green's function are equal.
+    mixing
+        Whether the surroundings mix the orbitals of a block.
 
     Attributes
     ----------
+    diagonal
+        Whether neither they nor the Hamiltonian do, so that G and Δ are diagonal.
     sectors
         The conserved blocks.
     computed
@@ -63,11 +74,12 @@ class LocalStates:
         The line for each pair of a later and an earlier operator.
     """
 
-    def __init__(self, model: OperatorModel, *, symmetric: bool) -> None:
+    def __init__(self, model: OperatorModel, *, symmetric: bool, mixing: bool = True) -> None:
         blocks = list(model.fermions().values())
         fermions, space = list(chain(*blocks)), model.space()
         self.orbitals, self.distinct_blocks = model.orbitals, 1 if symmetric else len(blocks)
-        self.sectors = conserved_sectors(model)
+        self.diagonal = not mixing and _keeps_orbitals(apart := model.sectors(mixing=False))
+        self.sectors = apart if self.diagonal else conserved_sectors(model)
         flips = (
             [find_symmetry(self.sectors, model.spin_flip(), flip_spins=True)] if symmetric else []
         )
@@ -127,6 +139,8 @@ class LocalStates:
             ]
         lines = {}
         for block, p, q in product(range(blocks), range(d), range(d)):
+            if self.diagonal and p != q:
+                continue
             particle = first + 2 * ((block % self.distinct_blocks * d + p) * d + q)
             later, earlier = 2 * (block * d + p), 2 * (block * d + q)
             lines[later + 1, earlier], lines[later, earlier + 1] = particle, particle + 1
