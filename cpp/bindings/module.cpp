@@ -9,6 +9,7 @@ namespace neqdmft {
 void bind_storage(py::module_& module);
 void bind_equations(py::module_& module);
 void bind_strong_coupling(py::module_& module);
+void bind_monte_carlo(py::module_& module);
 
 namespace {
 
@@ -34,6 +35,7 @@ void bind_all(py::module_& module) {
   bind_storage(module);
   bind_equations(module);
   bind_strong_coupling(module);
+  bind_monte_carlo(module);
 }
 
 }  // namespace neqdmft

@@ -1,5 +1,6 @@
 # The modules of all instruction sets have this interface. See cpp/kernels for its meaning.
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from neqdmft.arrays import ComplexArray, IndexArray, RealArray
 
@@ -36,6 +37,42 @@ class History:
         columns: IndexArray,
         /,
     ) -> ComplexArray: ...
+
+class Mesh:
+    def __init__(
+        self, steps: int, dt: float, beta: float, tau: RealArray, real: int, imaginary: int, /
+    ) -> None: ...
+
+class Chains:
+    def load(self, tables: ComplexArray, /) -> None: ...
+    def request(self, task: int, samples: int, stride: int, /) -> None: ...
+    def advance(self, seconds: float, /) -> bool: ...
+    def collect(
+        self, task: int, /
+    ) -> tuple[ComplexArray, IndexArray, IndexArray, IndexArray, float]: ...
+
+def interaction_chains(
+    mesh: Mesh,
+    seeds: NDArray[np.uint32],
+    u: RealArray,
+    initial_u: float,
+    blocks: int,
+    symmetric: bool,
+    /,
+) -> Chains: ...
+def hybridization_chains(
+    mesh: Mesh,
+    seeds: NDArray[np.uint32],
+    orbitals: int,
+    sizes: IndexArray,
+    targets: IndexArray,
+    matrices: ComplexArray,
+    distinct: IndexArray,
+    measured: IndexArray,
+    commutators: ComplexArray,
+    bold: bool,
+    /,
+) -> Chains: ...
 
 class Convolution:
     def __init__(self, grid: Grid, orbitals: int, /) -> None: ...

@@ -1,0 +1,343 @@
+// A configuration has the weight Π (i U dz) det A↑ det A↓, with A_ij = 𝒢₀(z_i, z_j) − iα_i δ_ij.
+// Wick's theorem holds within it, for g = 𝒢₀ − 𝒢₀ A⁻¹ 𝒢₀. That gives the improper self-energy at
+// the very points of the grid, so nothing is binned.
+//
+// Moving the latest real vertex to the other branch changes the sign of the weight, and nothing at
+// earlier times. So a configuration is measured only at the times after all its vertices.
+//
+// Where A is nearly singular, the weight is small and g is large, so much so that the variance
+// would be infinite. The chain therefore favours those configurations, and they count for less.
+#include "kernels/monte_carlo/interaction.hpp"
+
+#include "kernels/base/require.hpp"
+#include "kernels/monte_carlo/determinant.hpp"
+#include "kernels/monte_carlo/profile.hpp"
+
+namespace neqdmft::monte_carlo {
+namespace {
+
+// α = ½ ± shift. On the imaginary branch a shift above ½ makes all weights positive. On the real
+// ones it would only add vertices; a small imaginary one keeps the determinants away from zero.
+constexpr Scalar kImaginaryTimeShift{0.51, 0}, kRealTimeShift{0, 0.15};
+constexpr double kShareOfPairs = 0.5;
+constexpr double kUsualInverse = 20;  // |A⁻¹|² for each vertex; it is 4 for an atom
+
+struct Vertex {
+  Point point;
+  double u, real_time;
+  Scalar shifts[2];
+};
+
+class InteractionWalker final : public Walker {
+ public:
+  InteractionWalker(const Tables& tables, const Interaction& interaction)
+      : tables_(tables),
+        mesh_(tables.mesh),
+        model_(interaction),
+        spins_(interaction.symmetric ? 1 : 2),
+        columns_(mesh_.columns(mesh_.steps, interaction.initial_u != 0)),
+        count_(static_cast<int>(columns_.size())),
+        packs_((count_ + kPackWidth - 1) / kPackWidth),
+        rows_(mesh_.steps + 1),
+        correlators_(model_.blocks * rows_ * packs_),
+        densities_(2 * rows_),
+        phases_(rows_) {
+    for (const double u : model_.u) mean_u_ += std::abs(u) / model_.u.size();
+    real_length_ = mean_u_ * mesh_.t_max();
+    length_ = 2 * real_length_ + std::abs(model_.initial_u) * mesh_.beta;
+  }
+
+  void reload() override {
+    for (int spin = 0; spin < spins_; ++spin) {
+      Spin& s = spin_[spin];
+      s.table = tables_[spin % model_.blocks];
+      if (spin < model_.blocks) s.from_vertex.assign(mesh_, s.table, columns_, false);
+      if (spin < model_.blocks && spins_ == 2) s.into_vertex.assign(mesh_, s.table, columns_, true);
+      s.free_out.resize(rows_ * packs_), s.free_back.resize(rows_ * packs_);
+      s.free_m.resize(packs_), s.m.resize(packs_);
+      for (int c = 0; c < count_; ++c) {
+        put(s.free_m.data(), c, free_m(spin, columns_[c]));
+        for (int step = 0; step < rows_; ++step) {
+          Point row = columns_[diagonal(step)];
+          row.key = std::nextafter(row.key, 1e300);
+          put(&s.free_out[step * packs_], c, weiss(spin, row, columns_[c]));
+          put(&s.free_back[step * packs_], c, weiss(spin, columns_[c], row));
+        }
+      }
+      write_entries(present_, spin, 0);
+      if (!present_[spin].recompute(order())) return vertices_.clear(), reload();
+    }
+    favour_ = favour(present_);
+  }
+
+  double share_of_pairs() const override { return model_.symmetric ? 1 : kShareOfPairs; }
+  int order() const override { return static_cast<int>(vertices_.size()); }
+
+  double drift() const override { return std::max(present_[0].drift(), present_[1].drift()); }
+
+  bool attempt(Move move, Random& random) override {
+    return move.insertion ? insert(move.count, random) : remove(move.count, random);
+  }
+
+  void measure(Random&) override {
+    visits_ += 1 / favour_;
+    if (vertices_.empty()) return void(++empty_visits_);
+    Scalar phase{1 / favour_, 0};
+    double latest = 0;
+    for (const Vertex& v : vertices_) {
+      phase = phase * v.point.direction() * Scalar{0, v.u > 0 ? 1.0 : -1.0};
+      latest = std::max(latest, v.real_time);
+    }
+    for (int spin = 0; spin < 2; ++spin) phase = phase * present_[spin % spins_].phase();
+    accumulate(phase, order(), static_cast<int>(std::ceil(latest / mesh_.dt)));
+  }
+
+  std::size_t sum_count() const override { return 1 + (3 + model_.blocks * count_) * rows_; }
+
+  void collect(Scalar* sums) override {
+    accumulate({std::exchange(empty_visits_, 0), 0}, 0, 0);
+    sums++->re += std::exchange(visits_, 0);
+    for (Scalar& phase : phases_) *sums++ += std::exchange(phase, {});
+    for (Scalar& density : densities_) *sums++ += std::exchange(density, {});
+    for (int row = 0; row < model_.blocks * rows_; ++row, sums += count_)
+      for (int c = 0; c < width(row % rows_); ++c) sums[c] += get(&correlators_[row * packs_], c);
+    std::fill(correlators_.begin(), correlators_.end(), Complex<Pack>{});
+  }
+
+ private:
+  struct Spin {
+    const Scalar* table = nullptr;
+    Profile from_vertex, into_vertex;
+    Packs free_out, free_back, free_m;  // 𝒢₀(t, column), 𝒢₀(column, t), and m at each column
+    Packs into, from, solved, m;        // 𝒢₀(column, z_i), 𝒢₀(z_j, column), −A⁻¹ times that, and m
+    std::vector<Scalar> into_row, solved_row;  // those at the column of the present row
+  };
+
+  int diagonal(int step) const { return count_ - 2 * (rows_ - step); }
+  int width(int step) const { return diagonal(step) + 2; }
+
+  Scalar weiss(int spin, const Point& a, const Point& b) const {
+    return Lookup(mesh_, a, b).in(spin_[spin].table);
+  }
+
+  Scalar free_m(int spin, const Point& point) const {
+    if (model_.symmetric) return {};
+    const Scalar lesser = weiss(spin, point, point);
+    return {lesser.im - 0.5, -lesser.re};
+  }
+
+  void write_entries(Determinant* determinants, int spin, int first) const {
+    Determinant& a = determinants[spin];
+    const int end = order();
+    a.reserve(end);
+    for (int i = first; i < end; ++i) {
+      const Vertex& v = vertices_[i];
+      a.entry(i, i) = Scalar{0, 1} * (free_m(spin, v.point) += v.shifts[spin]);
+      for (int j = 0; j < i; ++j) {
+        if (spin >= model_.blocks) {
+          a.entry(i, j) = determinants[0].entry(i, j);
+          a.entry(j, i) = determinants[0].entry(j, i);
+          continue;
+        }
+        a.entry(i, j) = weiss(spin, v.point, vertices_[j].point);
+        a.entry(j, i) =
+            model_.symmetric ? -1.0 * a.entry(i, j) : weiss(spin, vertices_[j].point, v.point);
+      }
+    }
+  }
+
+  // Each branch is chosen by its ∫|U|.
+  Vertex random_vertex(Random& random) const {
+    const double x = random.uniform() * length_;
+    Vertex v{};
+    if (x >= 2 * real_length_) {
+      v.u = model_.initial_u;
+      v.point = mesh_.at(kImaginary, (x - 2 * real_length_) / std::abs(v.u));
+    } else {
+      const bool forward = x < real_length_;
+      v.real_time = (forward ? x : x - real_length_) / mean_u_;
+      v.point = mesh_.at(forward ? kForward : kBackward, v.real_time);
+      const Stencil& s = v.point.stencil;
+      for (int k = 0; k < 4; ++k) v.u += s.weights[k] * model_.u[s.first + k];
+    }
+    if (!model_.symmetric) {
+      const bool real = v.point.branch != kImaginary;
+      v.shifts[0] = (random.below(2) - 0.5) * 2 * (real ? kRealTimeShift : kImaginaryTimeShift);
+      v.shifts[1] = (real || v.u > 0 ? -1.0 : 1.0) * v.shifts[0];
+    }
+    return v;
+  }
+
+  // |U| over the probability density of the vertex.
+  double reach(const Vertex& v) const {
+    return v.point.branch == kImaginary ? length_ : length_ * std::abs(v.u) / mean_u_;
+  }
+
+  // It grows like the estimates: as |A⁻¹|³ in the symmetric form, and else as |A↑⁻¹| |A↓⁻¹|.
+  double favour(const Determinant* determinants) const {
+    const double scale = kUsualInverse * std::max(determinants[0].size(), 1);
+    const double up = determinants[0].squared_norm_of_inverse() / scale;
+    const double down = spins_ == 1 ? up * up : determinants[1].squared_norm_of_inverse() / scale;
+    return 1 + std::sqrt(up * down);
+  }
+
+  bool judge_trial(double proposals, double determinants, Random& random) {
+    const double favoured = favour(trial_);
+    if (model_.symmetric) determinants *= determinants;
+    if (!(random.uniform() * favour_ < proposals * determinants * favoured)) return false;
+    std::swap(present_, trial_);
+    favour_ = favoured;
+    return true;
+  }
+
+  bool insert(int count, Random& random) {
+    if (length_ == 0) return false;
+    const int n = order();
+    double proposals = 1, determinants = 1;
+    for (int k = 1; k <= count; ++k)
+      proposals *= reach(vertices_.emplace_back(random_vertex(random))) / (n + k);
+    for (int spin = 0; spin < spins_; ++spin) {
+      trial_[spin].assign(present_[spin]);
+      write_entries(trial_, spin, n);
+      determinants *= trial_[spin].propose_insertion(count);
+    }
+    if (proposals * determinants > 0) {
+      for (int spin = 0; spin < spins_; ++spin) trial_[spin].accept_insertion();
+      if (judge_trial(proposals, determinants, random)) return true;
+    }
+    return vertices_.resize(n), false;
+  }
+
+  bool remove(int count, Random& random) {
+    const int n = order();
+    if (n < count) return false;
+    int chosen[Determinant::kMostAtOnce];
+    random.choose(count, n, chosen);
+    double proposals = 1, determinants = 1;
+    for (int k = 0; k < count; ++k) proposals *= (n - k) / reach(vertices_[chosen[k]]);
+    for (int spin = 0; spin < spins_; ++spin)
+      determinants *= present_[spin].removal_ratio(count, chosen, chosen);
+    if (!(determinants > 0)) return false;
+    for (int spin = 0; spin < spins_; ++spin) {
+      trial_[spin].assign(present_[spin]);
+      trial_[spin].remove(count, chosen, chosen);
+    }
+    if (!judge_trial(proposals, determinants, random)) return false;
+    for (int k = 0; k < count; ++k) vertices_[chosen[k]] = vertices_.back(), vertices_.pop_back();
+    return true;
+  }
+
+  // Finds the factors of g between the columns and the first n vertices.
+  void prepare(int spin, int n) {
+    Spin& s = spin_[spin];
+    if (static_cast<int>(s.into_row.size()) < n) {
+      for (Packs* part : {&s.into, &s.from, &s.solved}) part->resize(2 * n * packs_);
+      s.into_row.resize(2 * n), s.solved_row.resize(2 * n);
+    }
+    if (spin >= model_.blocks) {
+      std::copy_n(spin_[0].into.begin(), n * packs_, s.into.begin());
+      std::copy_n(spin_[0].from.begin(), n * packs_, s.from.begin());
+    }
+    for (int i = 0; i < n && spin < model_.blocks; ++i) {
+      Complex<Pack>*from = &s.from[i * packs_], *into = &s.into[i * packs_];
+      s.from_vertex.evaluate(vertices_[i].point, from);
+      if (!model_.symmetric) s.into_vertex.evaluate(vertices_[i].point, into);
+      for (int p = 0; p < packs_ && model_.symmetric; ++p) into[p] = -1.0 * from[p];
+    }
+    for (int p = 0; p < packs_; ++p) {
+      Complex<Pack> loop;
+      for (int i = 0; i < n; ++i) {
+        Complex<Pack> sum;
+        for (int j = 0; j < n; ++j)
+          sum.add_product(present_[spin].inverse(i, j), s.from[j * packs_ + p]);
+        loop.add_product(s.into[i * packs_ + p], s.solved[i * packs_ + p] = -1.0 * sum);
+      }
+      s.m[p] = s.free_m[p];
+      s.m[p].add_product(Scalar{0, -1}, loop);
+    }
+  }
+
+  // One pack of free + Σ_i scalars[i] packs[i].
+  Complex<Pack> dressed(Complex<Pack> sum, const Scalar* scalars, const Complex<Pack>* packs,
+                        int n) const {
+    for (int i = 0; i < n; ++i) sum.add_product(scalars[i], packs[i * packs_]);
+    return sum;
+  }
+
+  void accumulate(const Scalar weight, const int n, int first_step) {
+    for (int spin = 0; spin < spins_; ++spin) prepare(spin, n);
+    for (int step = first_step; step < rows_; ++step) {
+      phases_[step] += weight;
+      for (int spin = 0; spin < spins_; ++spin) {
+        Spin& s = spin_[spin];
+        for (int i = 0; i < n; ++i) {
+          s.into_row[i] = get(&s.into[i * packs_], diagonal(step));
+          s.solved_row[i] = get(&s.solved[i * packs_], diagonal(step));
+        }
+      }
+      model_.symmetric ? add_symmetric_row(weight, n, step) : add_row(weight, n, step);
+    }
+  }
+
+  // Here m = 0 and g(z′, z) = −g(z, z′), which leaves −g³.
+  void add_symmetric_row(const Scalar weight, const int n, const int step) {
+    const Spin& s = spin_[0];
+    for (int p = 0, at = step * packs_; p * kPackWidth < width(step); ++p, ++at) {
+      const Complex<Pack> g = dressed(s.free_out[at], s.into_row.data(), s.solved.data() + p, n);
+      correlators_[at].add_product((-1.0 * weight) * g, g * g);
+    }
+  }
+
+  // g(t, z′) [m̄(t) m̄(z′) + ḡ(t, z′) ḡ(z′, t)]
+  void add_row(const Scalar weight, const int n, const int step) {
+    Scalar m[2];
+    for (int spin = 0; spin < 2; ++spin) {
+      m[spin] = get(spin_[spin].m.data(), diagonal(step));
+      densities_[spin * rows_ + step].add_product(weight, m[spin]);
+    }
+    const Scalar share = (model_.blocks / 2.0) * weight;
+    for (int p = 0, at = step * packs_; p * kPackWidth < width(step); ++p, ++at) {
+      Complex<Pack> out[2], loops[2];
+      for (int spin = 0; spin < 2; ++spin) {
+        const Spin& s = spin_[spin];
+        out[spin] = dressed(s.free_out[at], s.into_row.data(), s.solved.data() + p, n);
+        loops[spin] =
+            out[spin] * dressed(s.free_back[at], s.solved_row.data(), s.into.data() + p, n);
+        loops[spin].add_product(m[spin], s.m[p]);
+      }
+      correlators_[at].add_product(share, out[0] * loops[1]);
+      correlators_[at + (model_.blocks - 1) * rows_ * packs_].add_product(share, out[1] * loops[0]);
+    }
+  }
+
+  const Tables& tables_;
+  const Mesh& mesh_;
+  const Interaction model_;
+  const int spins_;
+  const std::vector<Point> columns_;
+  const int count_, packs_, rows_;
+  double mean_u_ = 0, real_length_, length_;
+  std::vector<Vertex> vertices_;
+  Spin spin_[2];
+  Determinant determinants_[2][2], *present_ = determinants_[0], *trial_ = determinants_[1];
+  double favour_ = 1;
+  Packs correlators_;
+  std::vector<Scalar> densities_, phases_;
+  double visits_ = 0;
+  double empty_visits_ = 0;  // measured all at once
+};
+
+}  // namespace
+
+std::unique_ptr<Sampler> interaction_sampler(const Mesh& mesh, const Interaction& interaction,
+                                             const std::vector<Seed>& seeds) {
+  require(interaction.blocks == 1 || (interaction.blocks == 2 && !interaction.symmetric),
+          "there must be one block, or two that are not symmetric");
+  require(static_cast<int>(interaction.u.size()) == mesh.real_nodes,
+          "U needs a value at each node");
+  return std::make_unique<Sampler>(mesh, interaction.blocks, 1, seeds, [&](const Tables& t, int) {
+    return std::make_unique<InteractionWalker>(t, interaction);
+  });
+}
+
+}  // namespace neqdmft::monte_carlo
