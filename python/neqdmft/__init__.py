@@ -36,14 +36,18 @@ from neqdmft.result import Result, load
 from neqdmft.running import read_run_file, run, solve
 from neqdmft.simulation import Simulation
 from neqdmft.solvers import (
+    CTHYB,
+    CTINT,
     IPT,
     NCA,
     OCA,
     TOA,
+    BoldQMC,
     Exact,
     FalicovKimballSolver,
     HartreeFock,
     Migdal,
+    MonteCarlo,
     Perturbation,
     SecondBorn,
     Solver,
@@ -54,6 +58,8 @@ from neqdmft.threads import get_threads, set_threads
 from neqdmft.version import __version__
 
 __all__ = [
+    "CTHYB",
+    "CTINT",
     "IPT",
     "NCA",
     "OCA",
@@ -61,6 +67,7 @@ __all__ = [
     "ACField",
     "AccuracyWarning",
     "Bethe",
+    "BoldQMC",
     "Chain",
     "ChargeOrder",
     "ConvergenceError",
@@ -85,6 +92,7 @@ __all__ = [
     "Labelled",
     "LocalModel",
     "Migdal",
+    "MonteCarlo",
     "Neel",
     "NeqdmftError",
     "Operator",

@@ -26,6 +26,7 @@ from neqdmft.inputs.parameters import Quench
 from neqdmft.lattices import BandLattice
 from neqdmft.result import Result
 from neqdmft.running import read_run_file, solve, stored_problem
+from neqdmft.solvers import MonteCarlo
 
 # The probe is a Gaussian times the polynomial that makes its spectrum 1 − O(ω⁸): the Fourier
 # transform of Σ_j (−½)^j He_2j(x) φ(x) / j! is exp(−y) Σ_j y^j / j!, with y = ω²/2.
@@ -118,6 +119,11 @@ def probe_conductivity(
         Whether to show a progress bar for each run.
     """
     stated = _problem(problem)
+    if isinstance(stated.solver, MonteCarlo):
+        raise InputError(
+            "the noise of a Monte Carlo solver would swamp the response to a weak probe; "
+            "use Result.optical_conductivity, or another solver"
+        )
     stated.lattice.require_field(Field(A=0.0))
     dimension = stated.lattice.bands().dimension if isinstance(stated.lattice, BandLattice) else 1
     along, measured = directions(dimension, direction, current_direction)

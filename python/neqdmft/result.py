@@ -2,17 +2,23 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from neqdmft.analysis import Analysis
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour import ContourFunction
 from neqdmft.contour.slices import block_diagonal
 from neqdmft.dmft import self_energy as recovery
+from neqdmft.dmft.batches import standard_error
+from neqdmft.dmft.fluctuations import Fluctuations, read_values, with_values
 from neqdmft.dmft.state import State, on_all_sites
 from neqdmft.dmft.statistics import Statistics
+from neqdmft.errors import InputError
 from neqdmft.io.input_files import read_input_files
 from neqdmft.models.operator_model import PROBABILITY
 from neqdmft.site import Block
@@ -44,6 +50,8 @@ class Result(Analysis):
     input_files
         The contents of the data files that `input` names, by path. If none are given, they are
         read when the result is made.
+    fluctuations
+        The noise of a Monte Carlo run, from which `standard_error` works.
     """
 
     observables: Mapping[str, RealArray]
@@ -54,6 +62,7 @@ class Result(Analysis):
     state: State
     errors: Mapping[str, RealArray] = field(default_factory=dict)
     input_files: Mapping[str, bytes] | None = None
+    fluctuations: Fluctuations | None = None
 
     def __post_init__(self) -> None:
         if self.input_files is None:
@@ -101,6 +110,28 @@ class Result(Analysis):
         """
         parts = ((name.partition("["), values) for name, values in self.observables.items())
         return {label[:-1]: x for (word, _, label), x in parts if word == PROBABILITY and label}
+
+    def standard_error(self, quantity: Callable[["Result"], ArrayLike]) -> NDArray[Any]:
+        """Return the Monte Carlo error of any function of the result, by the jackknife.
+
+        For example, ``result.standard_error(lambda r: r.green["up"].lesser[:, 0])``. Of a complex
+        quantity, the real and imaginary parts are the errors of its own two parts.
+
+        Raises
+        ------
+        InputError
+            If the solver was not a Monte Carlo one.
+        """
+        if (noise := self.fluctuations) is None:
+            raise InputError("only the result of a Monte Carlo solver has statistical errors")
+        mean, values = read_values(self.state), []
+        for block, change in enumerate(noise.state):
+            observables = {n: x - noise.observables[n][block] for n, x in self.observables.items()}
+            state = with_values(self.state, mean - change)
+            values.append(np.asarray(quantity(replace(self, observables=observables, state=state))))
+        parts = values - np.mean(values, axis=0)
+        errors = standard_error(parts.real)
+        return errors + 1j * standard_error(parts.imag) if np.iscomplexobj(parts) else errors
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write all of the result to an HDF5 file, which appears whole or not at all.

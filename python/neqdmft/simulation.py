@@ -1,8 +1,9 @@
 """A run that can be stepped."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -16,6 +17,7 @@ from neqdmft.dmft.conservation import drifts, warn_of_drift
 from neqdmft.dmft.equilibrium import EquilibriumSearch
 from neqdmft.dmft.problem import Problem, Table
 from neqdmft.dmft.progress import Progress, announce
+from neqdmft.dmft.sampling import Sampling
 from neqdmft.dmft.state import State
 from neqdmft.dmft.statistics import Statistics
 from neqdmft.dmft.stepping import converge_steps, step_failure
@@ -28,7 +30,7 @@ from neqdmft.lattices import BandLattice, Lattice
 from neqdmft.lattices.driven_bands import DrivenBands
 from neqdmft.models import Model
 from neqdmft.result import Result
-from neqdmft.solvers import Solver
+from neqdmft.solvers import MonteCarlo, Solver
 
 Callback = Callable[["Simulation"], bool | None]
 
@@ -36,7 +38,8 @@ Callback = Callable[["Simulation"], bool | None]
 class Simulation:
     """A DMFT run that advances one time step at a time. It takes the arguments of `solve`.
 
-    Iterating over it takes the remaining steps, and yields the time after each.
+    Iterating over it takes the remaining steps, and yields the time after each. A Monte Carlo
+    solver does the whole contour in the first step, and the others only reveal it.
 
     Attributes
     ----------
@@ -75,7 +78,11 @@ class Simulation:
             preflight.check_time_step(problem)
             self._grid = problem.time.grid(preflight.cutoff(problem))
             self._system = System(problem, self._grid)
-        self.sites = self._system.sites
+            self.sites = self._system.sites
+            self._sampling = None
+            if isinstance(problem.solver, MonteCarlo):
+                self._sampling = Sampling(self._system, problem.solver, self._state(), self._series)
+        self._report: Callable[[str], None] = lambda text: None
         self.last_step = EQUILIBRIUM
         self._search = EquilibriumSearch(self._system)
         self._equilibrium: dict[str, float] = {}
@@ -116,12 +123,14 @@ class Simulation:
         """
         if self.finished:
             raise InputError(f"the run has already reached t_max = {self.t:g}")
-        step, start = self.last_step + 1, self._grid.start
+        step = self.last_step + 1
         try:
             if step == len(self._measured) == 0:
                 with recorded_warnings(self._warnings):
-                    self._find_equilibrium()
-                    self._propagate(range(start + 1))
+                    if self._sampling:
+                        self._sample(self._sampling)
+                    else:
+                        self._begin()
             elif step == len(self._measured):
                 self._propagate(range(step, step + 1))
         except ConvergenceError as error:
@@ -142,6 +151,7 @@ class Simulation:
         bar = Progress(
             problem.time.steps, self._grid.dt, problem.solver.cost_exponent, show=progress
         )
+        self._report = bar.note
         try:
             for _ in self:
                 bar.advance(self.last_step)
@@ -162,7 +172,7 @@ class Simulation:
             warnings=tuple(self._warnings),
         )
         observables = {name: values[: steps + 1] for name, values in series.items()}
-        return Result(
+        result = Result(
             observables=observables,
             equilibrium={n: x for n, x in self._equilibrium.items() if n in observables},
             mu=float(self.sites[0].parameters["mu"][EQUILIBRIUM]),
@@ -170,11 +180,20 @@ class Simulation:
             input=self.problem.describe(),
             state=self._state().truncated(steps),
         )
+        if (sampling := self._sampling) is None:
+            return result
+        return replace(
+            result,
+            errors={name: sampling.errors[name][: steps + 1] for name in observables},
+            statistics=replace(statistics, monte_carlo=sampling.statistics),
+            fluctuations=sampling.fluctuations.truncated(self._state(), steps),
+        )
 
-    def _find_equilibrium(self) -> None:
+    def _begin(self) -> None:
         with self._timed("equilibrium"), np.errstate(all="ignore"):
             self._search.run()
             self._equilibrium = self._system.measure(EQUILIBRIUM)
+        self._propagate(range(self._grid.start + 1))
 
     def _propagate(self, steps: range) -> None:
         with self._timed("steps"), np.errstate(all="ignore"):
@@ -185,10 +204,24 @@ class Simulation:
         self._iterations += [iterations] * len(steps)
         self._measured += measured
 
-    def _series(self) -> dict[str, RealArray]:
-        series = {
-            name: np.array([row[name] for row in self._measured]) for name in self._measured[0]
-        }
+    def _sample(self, sampling: Sampling) -> None:
+        """Find the perturbative solution, and replace it. No part of it is ever returned."""
+        try:
+            if not sampling.started:
+                self._iterations = []
+                self._begin()
+                for step in range(self._grid.start + 1, self._grid.steps + 1):
+                    self._propagate(range(step, step + 1))
+        except ConvergenceError as error:
+            raise ConvergenceError(f"with the solver start_from, {error}", error.time) from None
+        finally:
+            self._measured = []
+        with self._timed("steps"), np.errstate(all="ignore"):
+            *self._measured, self._equilibrium = sampling.run(self._report)
+
+    def _series(self, rows: Sequence[Mapping[str, float]] = ()) -> dict[str, RealArray]:
+        rows = rows or self._measured
+        series = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         power = series.pop("power")
         if power.any() or self.problem.field:
             series |= {"power": power, "work": integral(power, self._grid.dt, self._grid.order)}

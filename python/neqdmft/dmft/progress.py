@@ -61,6 +61,11 @@ class Progress:
             self._estimated = now
         self._bar.update(step + 1 - self._bar.n)
 
+    def note(self, text: str) -> None:
+        """Show how work that is not counted in steps is going."""
+        if self._bar is not None:
+            self._bar.set_description_str(text)
+
     def close(self) -> None:
         """Take the bar away."""
         if self._bar is not None:

@@ -1,12 +1,13 @@
 """The Green's functions that a run leaves behind."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from neqdmft.arrays import ComplexArray
 from neqdmft.contour import ContourFunction, ContourGrid
 from neqdmft.contour.slices import block_diagonal
 from neqdmft.errors import InputError, unknown
@@ -58,20 +59,27 @@ class State:
         if steps == self.grid.steps:
             return self
         grid, kept = self.grid.truncated(steps), np.append(np.arange(steps + 1), -1)
-        view = cache(lambda function: function.on(grid))
+        state = self.mapped(lambda function: function.on(grid), lambda values: values[kept])
+        return replace(state, grid=grid, bands=self.bands and self.bands.truncated(steps))
 
-        def cut(value: Any) -> Any:
+    def mapped(
+        self,
+        of_two_times: Callable[[ContourFunction], ContourFunction],
+        of_one_time: Callable[[ComplexArray], ComplexArray],
+    ) -> "State":
+        """Return the state with each function replaced by its image. Equal ones stay one object."""
+        image = cache(of_two_times)
+
+        def part(value: Any) -> Any:
             if isinstance(value, ContourFunction):
-                return view(value)
-            return value[kept] if isinstance(value, np.ndarray) else value
+                return image(value)
+            return of_one_time(value) if isinstance(value, np.ndarray) else value
 
-        shorten = cache(lambda b: Block(**{f.name: cut(getattr(b, f.name)) for f in fields(b)}))
+        block = cache(lambda b: Block(**{f.name: part(getattr(b, f.name)) for f in fields(b)}))
         return replace(
             self,
-            grid=grid,
-            sites=[{name: shorten(block) for name, block in site.items()} for site in self.sites],
-            cell_green={name: view(green) for name, green in self.cell_green.items()},
-            bands=self.bands and self.bands.truncated(steps),
+            sites=[{name: block(b) for name, b in site.items()} for site in self.sites],
+            cell_green={name: image(green) for name, green in self.cell_green.items()},
         )
 
 

@@ -6,6 +6,52 @@ from dataclasses import dataclass
 from neqdmft.arrays import IndexArray
 
 
+@dataclass(frozen=True)
+class MonteCarloStatistics:
+    """How the sampling went; with several sites, on the one with the worst phase.
+
+    Attributes
+    ----------
+    stopped_by
+        ``"target_error"``, ``"max_samples"``, ``"max_seconds"`` or ``"max_iterations"``.
+    seed, chains
+        Those that repeat the run.
+    samples, updates, batches
+        The measurements, proposed moves and iterations that make up the result.
+    discarded_batches
+        The iterations before those.
+    phase, phase_error
+        The average phase and its standard error.
+    order_histogram
+        The share of the samples with 0, 1, … vertices or hybridisation lines.
+    acceptance
+        The share of each kind of move that was accepted.
+    autocorrelation_time
+        That of the order, integrated and in samples; ½ if they are independent.
+    rounding_drift
+        The largest relative error that fast updates left in the inverse of a matrix.
+    """
+
+    stopped_by: str
+    seed: int
+    chains: int
+    samples: int
+    updates: int
+    batches: int
+    discarded_batches: int
+    phase: float
+    phase_error: float
+    order_histogram: tuple[float, ...]
+    acceptance: Mapping[str, float]
+    autocorrelation_time: float
+    rounding_drift: float
+
+    @property
+    def mean_order(self) -> float:
+        """The mean of `order_histogram`."""
+        return sum(order * share for order, share in enumerate(self.order_histogram))
+
+
 @dataclass(frozen=True, eq=False)
 class Statistics:
     """Iteration counts, the drift of conserved quantities, and timings.
@@ -24,6 +70,8 @@ class Statistics:
         the shares of the ``"solver"``, the ``"lattice"`` and the ``"baths"`` in those.
     warnings
         The text of each `AccuracyWarning` that the run gave.
+    monte_carlo
+        How the sampling went, if the solver is a Monte Carlo one.
     """
 
     equilibrium_iterations: int
@@ -31,3 +79,4 @@ class Statistics:
     drift: Mapping[str, float]
     seconds: Mapping[str, float]
     warnings: tuple[str, ...] = ()
+    monte_carlo: MonteCarloStatistics | None = None

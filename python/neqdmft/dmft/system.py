@@ -13,6 +13,7 @@ from neqdmft.contour import EQUILIBRIUM, ContourGrid
 from neqdmft.dmft.problem import Problem
 from neqdmft.lattices import Cell, Environment
 from neqdmft.site import Block, Site
+from neqdmft.solvers import SolverRun
 
 
 class System:
@@ -74,6 +75,11 @@ class System:
         ]
         return -float(np.mean(energies))
 
+    def use_solvers(self, solvers: Sequence[SolverRun]) -> None:
+        """Go on from the present functions with these solvers, one for each site."""
+        self._solvers = list(solvers)
+        self._stages["solver"] = [solver.update for solver in solvers]
+
     def guess(self) -> None:
         """Start the equilibrium from free electrons."""
         for environment in self._distinct_environments:
@@ -97,13 +103,15 @@ class System:
 
     def measure(self, step: int) -> dict[str, float]:
         """Return the observables of a converged step, for one site and summed over its blocks."""
-        totals: dict[str, float] = defaultdict(float, density=self.density(step))
+        totals: dict[str, float] = defaultdict(float)
 
         def count(values: dict[str, float], weight: float, suffix: str = "") -> None:
             for name, value in values.items():
                 totals[name + suffix] += weight * value / len(self.sites)
 
         measured = [solver.measure(step) for solver in self._solvers]
+        if "density" not in measured[0]:
+            totals["density"] = self.density(step)
         for values in measured:
             count(values, 1)
         totals.pop("localized_density", None)

@@ -9,6 +9,8 @@ from neqdmft.contour import ContourGrid, ImaginaryTime
 from neqdmft.contour.grid import DEFAULT_ORDER, MAX_ORDER
 from neqdmft.errors import InputError
 
+_GROUND_STATE_RANGE = 1e5  # β × cutoff; a metal's thermal terms, (πTt)²/6, are then about 1e-7
+
 
 @dataclass(frozen=True, kw_only=True)
 class Transient:
@@ -17,7 +19,8 @@ class Transient:
     Parameters
     ----------
     beta
-        The inverse temperature of the initial state.
+        The inverse temperature of the initial state. With ``inf`` it is the ground state, which
+        the grid represents by a temperature of 10⁻⁵ times its `cutoff`.
     t_max
         The last time, rounded up to a whole number of steps; 0 for equilibrium alone.
     dt
@@ -47,7 +50,8 @@ class Transient:
     imaginary_tolerance: float = 1e-12
 
     def __post_init__(self) -> None:
-        checks.positive("beta", self.beta)
+        if not (isinstance(self.beta, float) and self.beta == math.inf):
+            checks.positive("beta", self.beta)
         checks.real("t_max", self.t_max, low=0)
         if self.dt is not None:
             checks.real("t_max / dt", self.t_max / checks.positive("dt", self.dt))
@@ -77,5 +81,7 @@ class Transient:
 
     def grid(self, cutoff: float) -> ContourGrid:
         """Return the contour, with this cutoff unless the user gave one."""
-        nodes = ImaginaryTime.for_cutoff(self.beta, self.cutoff or cutoff, self.imaginary_tolerance)
+        cutoff = self.cutoff or cutoff or 1.0
+        beta = self.beta if math.isfinite(self.beta) else _GROUND_STATE_RANGE / cutoff
+        nodes = ImaginaryTime.for_cutoff(beta, cutoff, self.imaginary_tolerance)
         return ContourGrid(nodes, dt=self.dt or 1.0, steps=self.grid_steps, order=self.order)

@@ -78,6 +78,16 @@ def outcome(result: "Result | Summary") -> str:
     lines.append(iterations)
     if steps and statistics.drift:
         lines.append("drift      " + ", ".join(f"{n} {x:.1e}" for n, x in statistics.drift.items()))
+    if sampled := statistics.monte_carlo:
+        rates = ", ".join(f"{move} {rate:.2f}" for move, rate in sampled.acceptance.items())
+        lines += [
+            f"sampling   stopped by {sampled.stopped_by}; {sampled.samples:.3g} samples on "
+            f"{sampled.chains} chain(s), seed {sampled.seed}",
+            f"phase      {sampled.phase:.3g} ± {sampled.phase_error:.1e}",
+            f"order      mean {sampled.mean_order:.3g}, largest {len(sampled.order_histogram) - 1},"
+            f" autocorrelation time {sampled.autocorrelation_time:.2g} samples",
+            f"accepted   {rates}",
+        ]
     if "total" in statistics.seconds:
         lines.append(f"wall time  {statistics.seconds['total']:.2f} s")
     return "\n".join(lines)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import h5py
@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from neqdmft.arrays import RealArray
 from neqdmft.contour import ContourGrid
-from neqdmft.dmft.statistics import Statistics
+from neqdmft.dmft.fluctuations import Fluctuations, read_values
+from neqdmft.dmft.state import State
+from neqdmft.dmft.statistics import MonteCarloStatistics, Statistics
 from neqdmft.io import hdf5
 from neqdmft.io.state import read_grid, read_state, write_state
 
@@ -53,6 +55,10 @@ def write_result(path: str | os.PathLike[str], result: "Result", *, overwrite: b
         _write_named(file, "equilibrium", result.equilibrium)
         _write_statistics(hdf5.new_group(file, "statistics"), result.statistics)
         write_state(file, result.state)
+        if result.fluctuations is not None:
+            group = hdf5.new_group(file, "fluctuations")
+            _write_named(group, "observables", result.fluctuations.observables)
+            hdf5.write_array(group, "state", result.fluctuations.state)
 
 
 def read_summary(path: str | os.PathLike[str]) -> Summary:
@@ -68,7 +74,15 @@ def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:
         del arguments["package_version"]
         arguments["input_files"] = _read_input_files(hdf5.group(file, "input_files"))
         arguments["state"] = read_state(file, arguments.pop("grid"))
+        if "fluctuations" in file:
+            group = hdf5.group(file, "fluctuations")
+            arguments["fluctuations"] = _read_fluctuations(group, arguments["state"])
         return arguments
+
+
+def _read_fluctuations(group: h5py.Group, state: State) -> Fluctuations:
+    values = hdf5.read_array(group, "state", "c", (None, len(read_values(state))))
+    return Fluctuations(_read_named(group, "observables", (len(values), len(state.grid.t))), values)
 
 
 def _read_summary(file: h5py.File) -> Summary:
@@ -107,6 +121,8 @@ def _write_statistics(group: h5py.Group, statistics: Statistics) -> None:
     _write_named(group, "drift", statistics.drift)
     _write_named(group, "seconds", statistics.seconds)
     hdf5.write_json(group, "warnings", statistics.warnings)
+    if statistics.monte_carlo is not None:
+        hdf5.write_json(group, "monte_carlo", asdict(statistics.monte_carlo))
 
 
 def _read_statistics(group: h5py.Group, grid: ContourGrid) -> Statistics:
@@ -116,7 +132,14 @@ def _read_statistics(group: h5py.Group, grid: ContourGrid) -> Statistics:
         drift=_read_numbers(group, "drift"),
         seconds=_read_numbers(group, "seconds"),
         warnings=tuple(map(str, hdf5.read_json(group, "warnings", list))),
+        monte_carlo=_read_monte_carlo(group) if "monte_carlo" in group else None,
     )
+
+
+def _read_monte_carlo(group: h5py.Group) -> MonteCarloStatistics:
+    table = hdf5.read_json(group, "monte_carlo", dict)
+    table["order_histogram"] = tuple(table["order_histogram"])
+    return MonteCarloStatistics(**{f.name: table[f.name] for f in fields(MonteCarloStatistics)})
 
 
 def _write_input_files(group: h5py.Group, files: Mapping[str, bytes]) -> None:

@@ -2,7 +2,9 @@
 
 from neqdmft.solvers.exact import Exact
 from neqdmft.solvers.falicov_kimball import FalicovKimballSolver
+from neqdmft.solvers.monte_carlo import CTHYB, CTINT, BoldQMC
 from neqdmft.solvers.solver import Solver, SolverRun
+from neqdmft.solvers.stochastic import MonteCarlo
 from neqdmft.solvers.strong_coupling import NCA, OCA, TOA
 from neqdmft.solvers.weak_coupling import (
     IPT,
@@ -23,19 +25,26 @@ SOLVERS: tuple[type[Solver], ...] = (
     NCA,
     OCA,
     TOA,
+    CTINT,
+    CTHYB,
+    BoldQMC,
     Exact,
 )
 
 __all__ = [
+    "CTHYB",
+    "CTINT",
     "IPT",
     "NCA",
     "OCA",
     "SOLVERS",
     "TOA",
+    "BoldQMC",
     "Exact",
     "FalicovKimballSolver",
     "HartreeFock",
     "Migdal",
+    "MonteCarlo",
     "Perturbation",
     "SecondBorn",
     "Solver",

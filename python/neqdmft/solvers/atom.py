@@ -83,6 +83,11 @@ class Atom:
         means = np.array([rho[m.col, m.row] @ m.data for m in self._matrices])
         return self.measure_means(step, means, rho.diagonal().real)
 
+    def occupations(self, block: str, rhos: ComplexArray) -> ComplexArray:
+        """Return ⟨c†_b c_a⟩ of a block with the axes (t, a, b), from a density matrix at each t."""
+        means = np.array([rhos[:, m.col, m.row] @ m.data for m in self._hops[block]])
+        return means.reshape(self.model.orbitals, self.model.orbitals, -1).T
+
     def measure_blocks(
         self, step: int, blocks: Blocks, rhos: Sequence[ComplexArray]
     ) -> dict[str, float]:

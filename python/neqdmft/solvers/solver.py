@@ -38,8 +38,9 @@ class SolverRun(ABC):
         """Return the observables of a converged step.
 
         They include ``interaction_energy``, and ``power`` = ⟨∂H_loc/∂t⟩ (see
-        `Site.local_energy`). The loop adds the density. If the model has electrons that do not
-        hop, they include their ``localized_density``, and a step may be measured repeatedly.
+        `Site.local_energy`). The loop adds the density if they lack it. If the model has electrons
+        that do not hop, they include their ``localized_density``, and a step may be measured
+        repeatedly.
         """
 
     def forecast(self) -> float:

@@ -45,7 +45,7 @@ def adiabatic_state(
     problem = problem_of(result, model=model, lattice=lattice, solver=solver)
     if "baths" in result.input:
         raise InputError("a run with baths has no adiabatic limit, since they take its entropy")
-    beta, density = problem.time.beta, result.equilibrium["density"]
+    beta, density = result.state.grid.beta, result.equilibrium["density"]
     first = Snapshot.of(result, problem, EQUILIBRIUM, density)
     last = Snapshot.of(result, problem, step_of(result, t), density)
     heat, error = _isothermal_heat(first, last, beta)

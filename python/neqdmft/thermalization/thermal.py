@@ -129,7 +129,7 @@ def thermal_state(
         miss = energy(beta) - target
         return miss if abs(miss) > noise(beta) else 0.0
 
-    beta = resolved(_root(excess, problem.time.beta, scale, snapshot.bounded))
+    beta = resolved(_root(excess, result.state.grid.beta, scale, snapshot.bounded))
     if abs(excess(beta)) > max(3 * noise(beta), 1e3 * _RESOLUTION * scale):
         raise ConvergenceError(
             f"the equilibrium energy jumps past {target:.6g} at beta = {beta:.6g}, where two "

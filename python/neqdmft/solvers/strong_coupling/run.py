@@ -61,18 +61,23 @@ class StrongCouplingRun(SolverRun):
 
     def update(self, step: int) -> None:
         """Write this step of the propagators and of G."""
+        self.update_propagators(step)
+        traces = 1j * self._green.run(step, self._lines)
+        traces[:, : self._grid.width(step)] *= -1
+        values = _matrices(traces, [self._states.orbitals] * len(self._blocks))
+        for block, data in zip(self._blocks, values, strict=True):
+            block.green[step] = Slice(self._grid, step, np.ascontiguousarray(data), -1)
+
+    def update_propagators(self, step: int) -> None:
+        """Write this step of the propagators, which are the `unknowns`."""
         if step == EQUILIBRIUM:
+            self._known_times = 0  # what real time took from the equilibrium is out of date
             self._lines.read_equilibrium()
             sigma = self._self_energy.run(step, self._lines)[:, ::-1]
             self._solve_equilibrium(_matrices(sigma, self._states.sizes))
             self._lines.read_equilibrium()
         else:
             self._propagate(step)
-        traces = 1j * self._green.run(step, self._lines)
-        traces[:, : self._grid.width(step)] *= -1
-        values = _matrices(traces, [self._states.orbitals] * len(self._blocks))
-        for block, data in zip(self._blocks, values, strict=True):
-            block.green[step] = Slice(self._grid, step, np.ascontiguousarray(data), -1)
 
     def measure(self, step: int) -> dict[str, float]:
         """Return the model's observables and the probabilities of the local states."""

@@ -104,12 +104,16 @@ class LocalStates:
         """Return the computed sectors of a matrix on all states."""
         return [matrix[states[:, None], states] for states in self._computed_states()]
 
+    def images(self, parts: Sequence[ComplexArray]) -> list[ComplexArray]:
+        """Return all sectors of symmetric matrices on the last two axes, from the computed ones."""
+        of_source = dict(zip(self.computed, parts, strict=True))
+        return [image.apply(of_source[image.source]) for image in self._images]
+
     def join(self, parts: Sequence[ComplexArray]) -> ComplexArray:
         """Return the symmetric matrix on all states, from its computed sectors."""
         matrix = np.zeros((self.sectors.space.size,) * 2, complex)
-        of_source = dict(zip(self.computed, parts, strict=True))
-        for states, image in zip(self.sectors.states, self._images, strict=True):
-            matrix[states[:, None], states] = image.apply(of_source[image.source])
+        for states, part in zip(self.sectors.states, self.images(parts), strict=True):
+            matrix[states[:, None], states] = part
         return matrix
 
     def computed_pairs(self) -> list[tuple[int, ...]]:

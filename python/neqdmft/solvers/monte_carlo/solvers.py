@@ -1,0 +1,54 @@
+"""The solvers that users choose."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from neqdmft.models import Hubbard, Model, OperatorModel
+from neqdmft.site import Site
+from neqdmft.solvers.monte_carlo.hybridization import HybridizationSampler
+from neqdmft.solvers.monte_carlo.interaction import InteractionSampler
+from neqdmft.solvers.solver import Solver
+from neqdmft.solvers.stochastic import MonteCarlo, Sampler
+from neqdmft.solvers.strong_coupling import NCA, OCA, TOA
+from neqdmft.solvers.weak_coupling import IPT, SecondBorn
+
+
+@dataclass(frozen=True, kw_only=True)
+class CTINT(MonteCarlo):
+    """The expansion in U(t), to all orders. It takes the arguments of `MonteCarlo`."""
+
+    kind: ClassVar[str] = "ct_int"
+    models: ClassVar[tuple[type[Model], ...]] = (Hubbard,)
+    guesses: ClassVar[tuple[type[Solver], ...]] = (SecondBorn, IPT)
+
+    def sampler(self, site: Site, seeds: Sequence[np.random.SeedSequence]) -> Sampler:
+        """Return the sampler of one site, with a chain for each seed."""
+        return InteractionSampler(site, seeds)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CTHYB(MonteCarlo):
+    """The expansion in the hybridisation, to all orders. It takes the arguments of `MonteCarlo`."""
+
+    kind: ClassVar[str] = "ct_hyb"
+    gives_self_energy: ClassVar[bool] = False
+    models: ClassVar[tuple[type[Model], ...]] = (OperatorModel,)
+    guesses: ClassVar[tuple[type[Solver], ...]] = (NCA, OCA, TOA)
+
+    def sampler(self, site: Site, seeds: Sequence[np.random.SeedSequence]) -> Sampler:
+        """Return the sampler of one site, with a chain for each seed."""
+        return HybridizationSampler(site, seeds, bold=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoldQMC(CTHYB):
+    """All corrections to the non-crossing approximation. It takes the arguments of `MonteCarlo`."""
+
+    kind: ClassVar[str] = "bold_qmc"
+
+    def sampler(self, site: Site, seeds: Sequence[np.random.SeedSequence]) -> Sampler:
+        """Return the sampler of one site, with a chain for each seed."""
+        return HybridizationSampler(site, seeds, bold=True)
