@@ -10,6 +10,7 @@ void bind_storage(py::module_& module);
 void bind_equations(py::module_& module);
 void bind_strong_coupling(py::module_& module);
 void bind_monte_carlo(py::module_& module);
+void bind_floquet(py::module_& module);
 
 namespace {
 
@@ -36,6 +37,7 @@ void bind_all(py::module_& module) {
   bind_equations(module);
   bind_strong_coupling(module);
   bind_monte_carlo(module);
+  bind_floquet(module);
 }
 
 }  // namespace neqdmft

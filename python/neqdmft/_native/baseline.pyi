@@ -9,6 +9,24 @@ def thread_count() -> int: ...
 def set_thread_count(count: int, /) -> None: ...
 def integration_weights(order: int, end: int, /) -> RealArray: ...
 def evolution(grid: Grid, h: ComplexArray, /) -> ComplexArray: ...
+def sum_resolvents(
+    retarded: ComplexArray,
+    keldysh: ComplexArray,
+    modes: int,
+    stride: int,
+    energies: ComplexArray,
+    weights: RealArray,
+    /,
+) -> tuple[ComplexArray, ComplexArray]: ...
+def integrate_resolvents(
+    retarded: ComplexArray,
+    keldysh: ComplexArray,
+    modes: int,
+    stride: int,
+    energies: ComplexArray,
+    rule: RealArray,
+    /,
+) -> ComplexArray: ...
 
 class Grid:
     def __init__(
