@@ -1,9 +1,10 @@
 """Nonequilibrium dynamical mean-field theory."""
 
-from neqdmft import contour, thermalization
+from neqdmft import contour, frequency, thermalization
 from neqdmft.analysis import Labelled
 from neqdmft.baths import FermionBath, PhononBath
 from neqdmft.convergence import converge
+from neqdmft.dmft.periodic import Floquet, Steady
 from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import ChargeOrder, Neel, SingleSite, Superconductor
 from neqdmft.errors import AccuracyWarning, ConvergenceError, InputError, NeqdmftError
@@ -54,6 +55,7 @@ from neqdmft.solvers import (
     SolverRun,
     WeakCoupling,
 )
+from neqdmft.steady.result import SteadyResult
 from neqdmft.threads import get_threads, set_threads
 from neqdmft.version import __version__
 
@@ -79,6 +81,7 @@ __all__ = [
     "FalicovKimballSolver",
     "FermionBath",
     "Field",
+    "Floquet",
     "GaussianPulse",
     "HartreeFock",
     "Holstein",
@@ -111,6 +114,8 @@ __all__ = [
     "Solver",
     "SolverRun",
     "Square",
+    "Steady",
+    "SteadyResult",
     "Superconductor",
     "TightBinding",
     "Transient",
@@ -121,6 +126,7 @@ __all__ = [
     "contour",
     "converge",
     "fermion",
+    "frequency",
     "get_threads",
     "load",
     "number",

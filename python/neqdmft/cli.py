@@ -13,6 +13,7 @@ import numpy as np
 from tqdm import tqdm
 
 from neqdmft import convergence
+from neqdmft.dmft.periodic import LongTime
 from neqdmft.dmft.progress import remaining_seconds
 from neqdmft.errors import InputError, NeqdmftError
 from neqdmft.inputs.components import prefixed
@@ -23,10 +24,15 @@ from neqdmft.io.rescue import Interrupted, Interrupts, free_name, picture_of, sa
 from neqdmft.result import Result
 from neqdmft.running import read_run_file
 from neqdmft.simulation import Callback, Simulation
+from neqdmft.steady.problem import SteadyProblem
+from neqdmft.steady.result import SteadyResult
+from neqdmft.steady.search import SteadySearch
+from neqdmft.steady.state import SteadySummary
 from neqdmft.threads import set_threads
 from neqdmft.version import __version__
 
 if TYPE_CHECKING:
+    from neqdmft.io.report import Curves
     from neqdmft.io.results import Summary
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -87,23 +93,28 @@ def run(file: str, output: str | None, overwrite: bool, threads: int | None, qui
     path = as_path(f"{Path(file).stem}.h5" if output is None else output)
     _require_outputs(path, source=as_path(file), overwrite=overwrite)
     with prefixed(file):
-        simulation = Simulation(**nouns)
+        steady = isinstance(nouns["time"], LongTime)
+        simulation = SteadySearch(SteadyProblem(**nouns)) if steady else Simulation(**nouns)
     interrupts, bar = Interrupts(), not quiet and sys.stderr.isatty()
     with interrupts.handled():
         try:
             log = None if quiet or bar else _progress_lines()
-            result = simulation.run(progress=bar, callback=log)
+            result = (
+                simulation.run(progress=bar, callback=log)
+                if isinstance(simulation, Simulation)
+                else simulation.run(progress=bar)
+            )
             interrupts.saving = True
         except BaseException:
             interrupts.saving = True
-            if simulation.last_step >= 0:
+            if isinstance(simulation, Simulation) and simulation.last_step >= 0:
                 partial = free_name(path.with_stem(f"{path.stem}.partial"))
                 if saved := _keep(simulation.result(), partial, overwrite=False):
                     _note(f"saved the partial result up to t = {simulation.t:g} as {saved}")
             raise
         saved = _keep(result, path, overwrite=overwrite)
     if not quiet:
-        click.echo(report.outcome(result))
+        click.echo(_outcome(_curves(result)))
     if saved != path:
         _fail(f"the result is in {saved} instead" if saved else "the result is not saved", _FAILED)
     if not quiet:
@@ -133,7 +144,7 @@ def info(result: str) -> None:
     """Print the input and the outcome of a saved result."""
     summary = _read_summary(result)
     click.echo(f"{result}: written by neqdmft {summary.package_version}\n")
-    click.echo(f"{report.input_lines(summary.input)}\n\n{report.outcome(summary)}")
+    click.echo(f"{report.input_lines(summary.input)}\n\n{_outcome(summary)}")
     time = summary.input.get("time")
     t_max = time.get("t_max") if isinstance(time, dict) else None
     if isinstance(t_max, int | float) and summary.t[-1] < t_max * (1 - 1e-9):
@@ -172,24 +183,34 @@ def _require_outputs(path: Path, source: Path, *, overwrite: bool) -> None:
     require_writable(picture, overwrite=overwrite or _is_our_picture(picture))
 
 
-def _keep(result: Result, path: Path, *, overwrite: bool) -> Path | None:
+def _outcome(curves: "Curves") -> str:
+    return (
+        report.steady_outcome(curves)
+        if isinstance(curves, SteadySummary)
+        else report.outcome(curves)
+    )
+
+
+def _curves(result: Result | SteadyResult) -> "Curves":
+    return result.summary() if isinstance(result, SteadyResult) else result
+
+
+def _keep(result: Result | SteadyResult, path: Path, *, overwrite: bool) -> Path | None:
     """Save a result with its picture; if no disk takes it, print the observables."""
-    saved = save_somewhere(result.save, path, overwrite=overwrite)
+    saved, curves = save_somewhere(result.save, path, overwrite=overwrite), _curves(result)
     if saved is None:
-        columns = np.column_stack([result.t, *result.observables.values()])
+        columns = np.column_stack([curves.t, *curves.observables.values()])
         header = ",".join(["t", *result.observables])
         np.savetxt(sys.stdout, columns, "%.16g", ",", header=header, comments="")
         return None
     try:
-        _draw(result, picture_of(saved), None, overwrite=overwrite and saved == path)
+        _draw(curves, picture_of(saved), None, overwrite=overwrite and saved == path)
     except (InputError, OSError) as error:
         warnings.warn(f"the picture is not saved: {error}", stacklevel=1)
     return saved
 
 
-def _draw(
-    result: "Result | Summary", path: Path, names: Sequence[str] | None, *, overwrite: bool
-) -> None:
+def _draw(result: "Curves", path: Path, names: Sequence[str] | None, *, overwrite: bool) -> None:
     from matplotlib.figure import Figure
 
     from neqdmft.plot.observables import plot_observables
@@ -230,10 +251,11 @@ def _progress_lines() -> Callback:
     return log
 
 
-def _read_summary(path: str) -> "Summary":
-    from neqdmft.io.results import read_summary
+def _read_summary(path: str) -> "Summary | SteadySummary":
+    from neqdmft.io.results import is_steady, read_summary
+    from neqdmft.steady.files import read_steady_summary
 
-    return read_summary(path)
+    return read_steady_summary(path) if is_steady(path) else read_summary(path)
 
 
 def _use_threads(count: int | None) -> None:

@@ -25,7 +25,8 @@ from neqdmft.inputs.components import check_keys
 from neqdmft.inputs.parameters import Quench
 from neqdmft.lattices import BandLattice
 from neqdmft.result import Result
-from neqdmft.running import read_run_file, solve, stored_problem
+from neqdmft.running import read_run_file, stored_problem
+from neqdmft.simulation import Simulation
 from neqdmft.solvers import MonteCarlo
 
 # The probe is a Gaussian times the polynomial that makes its spectrum 1 − O(ω⁸): the Fourier
@@ -137,7 +138,7 @@ def probe_conductivity(
         probe = _probe(time, signed_area, duration, along.tolist())
         field = probe if stated.field is None else stated.field + probe
         nouns: dict[str, Any] = {**vars(stated), "field": field}
-        observables = solve(**nouns, progress=progress).observables
+        observables = Simulation(**nouns).run(progress=progress).observables
         return measured @ [observables[f"current_{x}"] for x in "xyz"[:dimension]]
 
     currents = [(current(t, area) - current(t, -area)) / (2 * area) for t in times.values]

@@ -22,6 +22,7 @@ from neqdmft.errors import InputError
 from neqdmft.io.input_files import read_input_files
 from neqdmft.models.operator_model import PROBABILITY
 from neqdmft.site import Block
+from neqdmft.steady.result import SteadyResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -178,7 +179,7 @@ class Result(Analysis):
         return {name: joined(tuple(of(site[name]) for site in sites)) for name in sites[0]}
 
 
-def load(path: str | os.PathLike[str]) -> Result:
+def load(path: str | os.PathLike[str]) -> Result | SteadyResult:
     """Return the result that `Result.save` or ``neqdmft run`` wrote.
 
     Raises
@@ -186,6 +187,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     InputError
         If the file is missing, damaged, foreign, from a later release, or too large for memory.
     """
-    from neqdmft.io.results import read_result
+    from neqdmft.io.results import is_steady, read_result
+    from neqdmft.steady.files import read_steady
 
-    return Result(**read_result(path))
+    return read_steady(path) if is_steady(path) else Result(**read_result(path))

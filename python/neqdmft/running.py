@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from neqdmft.baths import Bath
-from neqdmft.dmft.problem import Problem, Table
+from neqdmft.dmft.periodic import Floquet, LongTime, Steady
+from neqdmft.dmft.problem import TIMES, Problem, Table
 from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import Embedding
 from neqdmft.errors import InputError
 from neqdmft.fields import BaseField
-from neqdmft.inputs.components import check_keys, prefixed
+from neqdmft.inputs.components import build, check_keys, prefixed
 from neqdmft.inputs.toml import read_toml
 from neqdmft.io.input_files import named_files, read_input_files
 from neqdmft.lattices import Lattice
@@ -18,6 +19,9 @@ from neqdmft.models import Model
 from neqdmft.result import Result
 from neqdmft.simulation import Callback, Simulation
 from neqdmft.solvers import Solver
+from neqdmft.steady.problem import SteadyProblem
+from neqdmft.steady.result import SteadyResult
+from neqdmft.steady.search import SteadySearch
 
 
 def solve(
@@ -25,13 +29,13 @@ def solve(
     model: Model | Table,
     lattice: Lattice | Table,
     solver: Solver | Table,
-    time: Transient | Table,
+    time: Transient | Steady | Floquet | Table,
     embedding: Embedding | Table | None = None,
     field: BaseField | Table | Sequence[BaseField | Table] | None = None,
     baths: Sequence[Bath | Table] = (),
     callback: Callback | None = None,
     progress: bool = False,
-) -> Result:
+) -> Result | SteadyResult:
     """Run nonequilibrium DMFT.
 
     Each noun is an object, or the table that describes it in a run file.
@@ -45,7 +49,8 @@ def solve(
     solver
         The impurity solver.
     time
-        The initial temperature and the time grid.
+        The initial temperature and the time grid; or `Steady` or `Floquet` for the state at long
+        times, which gives a `SteadyResult`.
     embedding
         How the lattice is cut into impurities; by default into single sites, without order.
     field
@@ -64,21 +69,24 @@ def solve(
     ConvergenceError
         If a step fails; its `partial` is the result up to there.
     """
-    simulation = Simulation(
-        model=model,
-        lattice=lattice,
-        solver=solver,
-        time=time,
-        embedding=embedding,
-        field=field,
-        baths=baths,
-    )
-    return simulation.run(callback=callback, progress=progress)
+    nouns = {"model": model, "lattice": lattice, "solver": solver, "time": time}
+    problem = problem_of(**nouns, embedding=embedding, field=field, baths=baths)
+    if not isinstance(problem, SteadyProblem):
+        return Simulation(**vars(problem)).run(callback=callback, progress=progress)
+    if callback is not None:
+        raise InputError("a callback follows time steps, and a steady state has none")
+    return SteadySearch(problem).run(progress=progress)
+
+
+def problem_of(*, time: object, **nouns: Any) -> Problem:
+    """Return the checked problem of whichever time domain it has."""
+    time = build("time", time, TIMES)
+    return (SteadyProblem if isinstance(time, LongTime) else Problem).of(time=time, **nouns)
 
 
 def run(
     path: str | os.PathLike[str], *, callback: Callback | None = None, progress: bool = False
-) -> Result:
+) -> Result | SteadyResult:
     """Run the problem that a TOML file states; its tables are the arguments of `solve`."""
     return solve(**read_run_file(path), callback=callback, progress=progress)
 
@@ -88,7 +96,7 @@ def read_run_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     tables = read_toml(path)
     with prefixed(os.fspath(path)):
         check_keys("a run file", Problem.of, tables)
-        return dict(vars(Problem.of(**tables)))
+        return dict(vars(problem_of(**tables)))
 
 
 def stored_problem(result: Result, remedy: str, **replaced: object) -> Problem:

@@ -94,7 +94,7 @@ class _Bubble:
     """σ(t, t′) = Tr ρ(t) ∂²ε − 2 Im ∫_t′^t dt̄ Tr v(t) G^>(t, t̄) v(t̄) G^<(t, t̄)†, summed over k."""
 
     def __init__(self, state: State, direction: object, current_direction: object) -> None:
-        self._grid, bands = state.grid, _with_velocities(state.bands)
+        self._grid, bands = state.grid, with_velocities(state.bands)
         vectors = directions(bands.bands.dimension, direction, current_direction)
         first, classes = bands.equivalent_states()
         size = max(1, states_at_once(bands) * len(first) // len(classes))
@@ -168,7 +168,8 @@ class _BetheBands(EnergyBands):
         return -self.energy(points)[..., None, None]
 
 
-def _with_velocities(bands: DrivenBands | None) -> DrivenBands:
+def with_velocities(bands: DrivenBands | None) -> DrivenBands:
+    """Return the bands with the Bethe lattice's velocities, or refuse if none are known."""
     if bands is None:
         raise InputError("a single impurity has no optical conductivity")
     own = bands.bands

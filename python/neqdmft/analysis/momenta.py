@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from neqdmft.lattices.hypercubic import HypercubicBands
 from neqdmft.lattices.momentum_bands import MomentumBands
 from neqdmft.lattices.momentum_green import CellKernel, MomentumEquation
 
+if TYPE_CHECKING:
+    from neqdmft.steady.state import SteadyState
+
 Orbitals = int | Sequence[int]
 
 _ENTRIES = 2**20  # of the ε_k(t) that are solved at once
@@ -31,9 +35,9 @@ def states_at_once(bands: DrivenBands) -> int:
     return max(16, _ENTRIES // ((len(bands.scale) + 64) * bands.orbitals**2))
 
 
-def orbital_list(state: State, orbital: object) -> list[int]:
+def orbital_list(state: "State | SteadyState", orbital: object) -> list[int]:
     """Return a user's orbitals, which are counted through all sites of the cell."""
-    count = sum(next(iter(site.values())).green.orbitals for site in state.sites)
+    count = len(state.sites) * state.cell(None)[0].green.orbitals
     listed = as_list(list(orbital) if isinstance(orbital, range) else orbital)
     listed = [orbital] if listed is None else listed
     orbitals = [checks.integer("orbital", o, low=0, high=count - 1) for o in listed]
@@ -66,20 +70,8 @@ class Momenta:
         cls, state: State, block: str | None, orbital: object, k: object, energy: object
     ) -> "Momenta":
         """Return the given momenta or band energies, or else the lattice's own."""
-        if k is not None and energy is not None:
-            raise InputError("give k or energy, not both")
         orbitals, (kernel, bands) = orbital_list(state, orbital), state.momentum_kernel(block)
-        own, shares = bands.bands, np.ones(1)
-        if k is not None or (energy is None and isinstance(own, MomentumBands)):
-            axis, points = _momenta(bands, k)
-        else:
-            default = energy_unit(bands) * np.unique(own.points[:, 0])
-            axis = Axis.of("energy", default if energy is None else energy)
-            bands, points, shares = _energy_shells(bands, axis.values)
-        unfolded = kernel.orbitals // bands.sublattices
-        chosen = np.isin(np.arange(unfolded), np.mod(orbitals, unfolded))
-        unfold = np.full((bands.sublattices,) * 2, 1 / bands.sublattices)
-        return cls(kernel, bands, axis, points, shares, np.kron(unfold, np.diag(chosen)))
+        return cls(kernel, *chosen_states(bands, k, energy), projector(bands, orbitals))
 
     def batches(self, most: int) -> Iterator["MomentumSolver"]:
         """Yield the solvers of at most so many momenta each."""
@@ -114,6 +106,28 @@ class MomentumSolver:
             weights = np.full(len(energies), 1 / len(energies))
             self._latest = shifts.tobytes(), self.momenta.kernel.equation(energies, weights)
         return self._latest[1](step, False, each)
+
+
+def chosen_states(
+    bands: DrivenBands, k: object, energy: object
+) -> tuple[DrivenBands, Axis, RealArray, RealArray]:
+    """Return the `bands`, `axis`, `points` and `shares` of a user's `Momenta`."""
+    if k is not None and energy is not None:
+        raise InputError("give k or energy, not both")
+    if k is not None or (energy is None and isinstance(bands.bands, MomentumBands)):
+        return bands, *_momenta(bands, k), np.ones(1)
+    default = energy_unit(bands) * np.unique(bands.bands.points[:, 0])
+    axis = Axis.of("energy", default if energy is None else energy)
+    bands, points, shares = _energy_shells(bands, axis.values)
+    return bands, axis, points, shares
+
+
+def projector(bands: DrivenBands, orbitals: Sequence[int]) -> RealArray:
+    """Return the `projector` of `Momenta`."""
+    unfolded = bands.orbitals // bands.sublattices
+    chosen = np.isin(np.arange(unfolded), np.mod(orbitals, unfolded))
+    unfold = np.full((bands.sublattices,) * 2, 1 / bands.sublattices)
+    return np.asarray(np.kron(unfold, np.diag(chosen)), float)
 
 
 def energy_unit(bands: DrivenBands) -> float:

@@ -62,17 +62,17 @@ class PhononBath(ThermalBath):
 
     def excitation_energy(self) -> float:
         """Return the highest frequency, plus the broadening."""
-        frequencies, weights = self._modes(0, 0)
+        frequencies, weights = self.modes(0, 0)
         noise = weights / np.tanh(self.beta * frequencies / 2) if self.beta else weights
         return float(frequencies.max() + np.sqrt(noise.sum()))
 
     def attach(self, block: Block) -> BathRun:
         """Return the bath's state for one block."""
         grid = block.green.grid
-        modes = self._modes(grid.t[-1], self.beta or grid.beta)
+        modes = self.modes(grid.t[-1], self.beta or grid.beta)
         return _PhononRun(block, *modes, self._own_state(grid.beta))
 
-    def _modes(self, t_max: float, beta: float) -> tuple[RealArray, RealArray]:
+    def modes(self, t_max: float, beta: float) -> tuple[RealArray, RealArray]:
         """Return frequencies and squared couplings that stand for the bath up to this time."""
         if self._per_frequency is None:
             return np.array([self.omega], float), np.array([self.g**2], float)

@@ -8,13 +8,13 @@ import numpy as np
 from neqdmft.arrays import RealArray
 from neqdmft.contour import EQUILIBRIUM
 from neqdmft.dmft import preflight
-from neqdmft.dmft.mixing import AndersonMixer
+from neqdmft.dmft.mixing import converge
 from neqdmft.dmft.system import System
 from neqdmft.errors import ConvergenceError
 
 # A seed of order is taken away in stages, in units of the band's spread. One jump could land on
 # the symmetric solution, stable or not.
-_SEEDS = (0.5, 0.1, 2e-2, 4e-3, 1e-3)
+SEEDS = (0.5, 0.1, 2e-2, 4e-3, 1e-3)
 _CAUTIOUS_SEEDS = tuple(0.5**n for n in range(1, 28))
 _PROBE = 1e-7  # the seed whose effect tells whether a solution is stable
 _SEEDED_TOLERANCE = 1e-6
@@ -51,7 +51,7 @@ class EquilibriumSearch:
     def _find_order(self) -> None:
         """Follow the ordered solution as its seed is removed, in smaller stages if it is lost."""
         with suppress(ConvergenceError):
-            self._descend(_SEEDS)
+            self._descend(SEEDS)
             if self._system.order() > -_SEEDED_TOLERANCE and self._is_stable():
                 return
         self._descend(_CAUTIOUS_SEEDS)
@@ -110,17 +110,15 @@ class EquilibriumSearch:
             )
 
     def _converge(self, tolerance: float) -> None:
-        mixer, x = AndersonMixer(), self._state()
-        for _ in range(_ITERATIONS_PER_STEP_ALLOWED * self._time.max_iterations):
+        def iterate(x: RealArray) -> RealArray:
+            self._restore(x)
             self._system.iterate([EQUILIBRIUM])
             self.iterations += 1
-            residual = self._state() - x
-            change = np.abs(residual).max(initial=0)
-            if change <= tolerance:
-                return
-            if not change < 1e100:
-                break
-            self._restore(x := mixer.next(x, residual))
+            return self._state()
+
+        most = _ITERATIONS_PER_STEP_ALLOWED * self._time.max_iterations
+        if (change := converge(iterate, self._state(), tolerance, most)) <= tolerance:
+            return
         problem = f"still changes by {change:.1e}" if change < 1e100 else "turned NaN or infinite"
         raise ConvergenceError(
             f"the initial equilibrium {problem} after {self.iterations} iterations; raise "

@@ -1,10 +1,28 @@
 """Accelerated fixed-point iteration."""
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
 from neqdmft.arrays import RealArray
+
+
+def converge(
+    iterate: Callable[[RealArray], RealArray], x: RealArray, tolerance: float, most: int
+) -> float:
+    """Iterate until x changes by no more than `tolerance`, at most so often; return the change.
+
+    The last call of `iterate` is the one that changed x by that much.
+    """
+    mixer, change = AndersonMixer(), np.inf
+    for _ in range(most):
+        residual = iterate(x) - x
+        change = float(np.abs(residual).max(initial=0))
+        if not tolerance < change < 1e100:
+            break
+        x = mixer.next(x, residual)
+    return change
 
 
 class AndersonMixer:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from neqdmft.baths import BATHS, Bath
+from neqdmft.dmft.periodic import Floquet, LongTime, Steady
 from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import EMBEDDINGS, Embedding, Layout, SingleSite
 from neqdmft.errors import InputError
@@ -17,11 +18,14 @@ from neqdmft.solvers import SOLVERS, Solver
 
 _T = TypeVar("_T")
 Table = Mapping[str, Any] | str
+TIMES = (Transient, Steady, Floquet)
 
 
 @dataclass(frozen=True)
 class Problem:
     """The five nouns, with the field and the baths."""
+
+    domain: ClassVar[type] = Transient
 
     model: Model
     lattice: Lattice
@@ -42,14 +46,20 @@ class Problem:
         embedding: object = None,
         field: object = None,
         baths: object = (),
-    ) -> "Problem":
+    ) -> Self:
         """Return the problem from objects, or from the tables that describe them."""
         listed = baths if isinstance(baths, list | tuple) else [baths]
+        time = build("time", time, TIMES)
+        if isinstance(time, LongTime) and cls.domain is Transient:
+            raise InputError(
+                f"time: this needs a transient run; a {describe(time)['kind']} run has no time "
+                "steps, and gives its own errors in statistics.errors"
+            )
         return cls(
             model=_noun("model", model, Model, MODELS),  # type: ignore[type-abstract]
             lattice=_noun("lattice", lattice, Lattice, LATTICES),  # type: ignore[type-abstract]
             solver=_noun("solver", solver, Solver, SOLVERS),  # type: ignore[type-abstract]
-            time=_noun("time", time, Transient, [Transient]),
+            time=_noun("time", time, cls.domain, TIMES),
             embedding=SingleSite()
             if embedding is None
             else _noun("embedding", embedding, Embedding, EMBEDDINGS),  # type: ignore[type-abstract]

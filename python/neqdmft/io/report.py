@@ -10,10 +10,14 @@ from neqdmft.errors import InputError
 if TYPE_CHECKING:
     from neqdmft.io.results import Summary
     from neqdmft.result import Result
+    from neqdmft.steady.state import SteadySummary
+
+    Curves = Result | Summary | SteadySummary
 
 _LONGEST_VALUE = 60
 _MOST_INDEXED = 8  # of names like probability[...], which can run into thousands
 _NUMERICAL_KEYS = {"order", "tolerance", "max_iterations", "cutoff", "imaginary_tolerance", "t_max"}
+_NUMERICAL_KEYS |= {"accuracy", "d_omega", "omega_max", "modes", "harmonics"}
 
 
 def chosen_names(names: str | Iterable[str] | None, known: Collection[str]) -> list[str]:
@@ -91,6 +95,24 @@ def outcome(result: "Result | Summary") -> str:
     if "total" in statistics.seconds:
         lines.append(f"wall time  {statistics.seconds['total']:.2f} s")
     return "\n".join(lines)
+
+
+def steady_outcome(result: "SteadySummary") -> str:
+    """Return the averages of the observables, their extremes if they vary, and how the run went."""
+    statistics, columns = result.statistics, 4 if len(result.t) > 1 else 2
+    left_out = [name for name in result.observables if "[" in name][_MOST_INDEXED:]
+    rows = [["", "average" if columns > 2 else "value", "lowest", "highest"]]
+    rows += [
+        [name, *map(_number, (values.mean(), values.min(), values.max()))]
+        for name, values in result.observables.items()
+        if name not in left_out
+    ]
+    rows += [[f"and {len(left_out)} more", "", "", ""]] * bool(left_out)
+    lines = [table([row[:columns] for row in rows]), "", f"mu         {result.mu + 0.0:.8g}"]
+    lines.append(f"iterations {statistics.iterations}")
+    for label, values in [("errors", statistics.errors), ("drift", statistics.drift)]:
+        lines.append(f"{label:<11}" + ", ".join(f"{n} {x:.1e}" for n, x in values.items()))
+    return "\n".join([*lines, f"wall time  {statistics.seconds.get('total', 0):.2f} s"])
 
 
 def _number(value: float) -> str:

@@ -19,8 +19,10 @@ from neqdmft.io.state import read_grid, read_state, write_state
 
 if TYPE_CHECKING:
     from neqdmft.result import Result
+    from neqdmft.steady.result import SteadyResult
 
-_CONTENT = "result"
+CONTENT = "result"
+STEADY = "steady"
 _DOMAIN = "transient"
 
 
@@ -45,14 +47,10 @@ class Summary:
 
 def write_result(path: str | os.PathLike[str], result: "Result", *, overwrite: bool) -> None:
     """Write a result file."""
-    with hdf5.writing(path, _CONTENT, overwrite=overwrite) as file:
-        hdf5.set_attributes(file, {"domain": _DOMAIN, "mu": float(result.mu)})
-        hdf5.write_json(file, "input", result.input)
-        _write_input_files(hdf5.new_group(file, "input_files"), result.input_files or {})
-        _write_named(file, "observables", result.observables)
-        hdf5.write_array(file["observables"], "t", result.t)
-        _write_named(file, "errors", result.errors)
-        _write_named(file, "equilibrium", result.equilibrium)
+    with hdf5.writing(path, CONTENT, overwrite=overwrite) as file:
+        write_run(file, _DOMAIN, result, result.observables)
+        write_named(file, "errors", result.errors)
+        write_named(file, "equilibrium", result.equilibrium)
         _write_statistics(hdf5.new_group(file, "statistics"), result.statistics)
         write_state(file, result.state)
         if result.fluctuations is not None:
@@ -61,18 +59,35 @@ def write_result(path: str | os.PathLike[str], result: "Result", *, overwrite: b
             hdf5.write_array(group, "state", result.fluctuations.state)
 
 
+def write_run(
+    file: h5py.File, domain: str, result: "Result | SteadyResult", series: Mapping[str, RealArray]
+) -> None:
+    """Write what all time domains have: the input, and the observables over time."""
+    hdf5.set_attributes(file, {"domain": domain, "mu": float(result.mu)})
+    hdf5.write_json(file, "input", result.input)
+    _write_input_files(hdf5.new_group(file, "input_files"), result.input_files or {})
+    write_named(file, "observables", series)
+    hdf5.write_array(file["observables"], "t", result.t)
+
+
+def is_steady(path: str | os.PathLike[str]) -> bool:
+    """Return whether a result file is that of a steady or Floquet run."""
+    with hdf5.reading(path, CONTENT) as file:
+        return bool(hdf5.attribute(file, "domain", str) == STEADY)
+
+
 def read_summary(path: str | os.PathLike[str]) -> Summary:
     """Return all of a result file that is small."""
-    with hdf5.reading(path, _CONTENT) as file:
+    with hdf5.reading(path, CONTENT) as file:
         return _read_summary(file)
 
 
 def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Return the arguments of the `Result` in a file."""
-    with hdf5.reading(path, _CONTENT) as file:
+    with hdf5.reading(path, CONTENT) as file:
         arguments = dict(vars(_read_summary(file)))
         del arguments["package_version"]
-        arguments["input_files"] = _read_input_files(hdf5.group(file, "input_files"))
+        arguments["input_files"] = read_input_files(hdf5.group(file, "input_files"))
         arguments["state"] = read_state(file, arguments.pop("grid"))
         if "fluctuations" in file:
             group = hdf5.group(file, "fluctuations")
@@ -89,9 +104,9 @@ def _read_summary(file: h5py.File) -> Summary:
     hdf5.require_known(file, "domain", _DOMAIN)
     grid = read_grid(file)
     return Summary(
-        observables=_read_named(file, "observables", grid.t.shape),
-        errors=_read_named(file, "errors", grid.t.shape),
-        equilibrium=_read_numbers(file, "equilibrium"),
+        observables=read_named(file, "observables", grid.t.shape),
+        errors=read_named(file, "errors", grid.t.shape),
+        equilibrium=read_numbers(file, "equilibrium"),
         mu=hdf5.attribute(file, "mu", float),
         statistics=_read_statistics(hdf5.group(file, "statistics"), grid),
         input=hdf5.read_json(file, "input", dict),
@@ -100,26 +115,29 @@ def _read_summary(file: h5py.File) -> Summary:
     )
 
 
-def _write_named(parent: h5py.Group, name: str, values: Mapping[str, ArrayLike]) -> None:
+def write_named(parent: h5py.Group, name: str, values: Mapping[str, ArrayLike]) -> None:
+    """Write real numbers or arrays by name, as a new group."""
     group = hdf5.new_group(parent, name)
     for key, value in values.items():
         hdf5.write_array(group, hdf5.escaped(key), np.asarray(value) * 1.0)
 
 
-def _read_named(parent: h5py.Group, name: str, shape: hdf5.Shape) -> dict[str, NDArray[Any]]:
+def read_named(parent: h5py.Group, name: str, shape: hdf5.Shape) -> dict[str, NDArray[Any]]:
+    """Return what `write_named` wrote."""
     group = hdf5.group(parent, name)
     return {n: hdf5.read_array(group, key, "f", shape) for n, key in hdf5.members(group).items()}
 
 
-def _read_numbers(parent: h5py.Group, name: str) -> dict[str, float]:
-    return {key: float(value) for key, value in _read_named(parent, name, ()).items()}
+def read_numbers(parent: h5py.Group, name: str) -> dict[str, float]:
+    """Return the single numbers that `write_named` wrote."""
+    return {key: float(value) for key, value in read_named(parent, name, ()).items()}
 
 
 def _write_statistics(group: h5py.Group, statistics: Statistics) -> None:
     hdf5.set_attributes(group, {"equilibrium_iterations": statistics.equilibrium_iterations})
     hdf5.write_array(group, "iterations", statistics.iterations)
-    _write_named(group, "drift", statistics.drift)
-    _write_named(group, "seconds", statistics.seconds)
+    write_named(group, "drift", statistics.drift)
+    write_named(group, "seconds", statistics.seconds)
     hdf5.write_json(group, "warnings", statistics.warnings)
     if statistics.monte_carlo is not None:
         hdf5.write_json(group, "monte_carlo", asdict(statistics.monte_carlo))
@@ -129,8 +147,8 @@ def _read_statistics(group: h5py.Group, grid: ContourGrid) -> Statistics:
     return Statistics(
         equilibrium_iterations=hdf5.attribute(group, "equilibrium_iterations", int),
         iterations=hdf5.read_array(group, "iterations", "i", grid.t.shape),
-        drift=_read_numbers(group, "drift"),
-        seconds=_read_numbers(group, "seconds"),
+        drift=read_numbers(group, "drift"),
+        seconds=read_numbers(group, "seconds"),
         warnings=tuple(map(str, hdf5.read_json(group, "warnings", list))),
         monte_carlo=_read_monte_carlo(group) if "monte_carlo" in group else None,
     )
@@ -148,7 +166,8 @@ def _write_input_files(group: h5py.Group, files: Mapping[str, bytes]) -> None:
         hdf5.write_array(group, str(index), np.frombuffer(contents, np.uint8))
 
 
-def _read_input_files(group: h5py.Group) -> dict[str, bytes]:
+def read_input_files(group: h5py.Group) -> dict[str, bytes]:
+    """Return the contents of the data files, by path."""
     return {
         str(path): hdf5.read_array(group, str(index), "u").tobytes()
         for index, path in enumerate(hdf5.read_json(group, "paths", list))

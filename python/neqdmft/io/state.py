@@ -12,7 +12,7 @@ from neqdmft.dmft.state import State
 from neqdmft.errors import InputError
 from neqdmft.io import hdf5
 from neqdmft.io.functions import read_function, write_function
-from neqdmft.lattices.bands import bands_from_arrays
+from neqdmft.lattices.bands import Bands, bands_from_arrays
 from neqdmft.lattices.driven_bands import DrivenBands
 from neqdmft.site import Block
 
@@ -55,7 +55,7 @@ def write_state(file: h5py.File, state: State) -> None:
         if name in state.cell_green:
             once(cell, "green", state.cell_green[name], write_function)
     if state.bands is not None:
-        _write_bands(hdf5.new_group(file, "bands"), state.bands)
+        write_bands(hdf5.new_group(file, "bands"), state.bands)
 
 
 def read_state(file: h5py.File, grid: ContourGrid) -> State:
@@ -100,7 +100,7 @@ def read_state(file: h5py.File, grid: ContourGrid) -> State:
         if "green" in cell:
             stored = hdf5.dataset(hdf5.group(cell, "green"), "matsubara", "c", (None,) * 3)
             greens[name] = once(cell, "green", function, min(stored.shape[-1], orbitals))
-    bands = _read_bands(hdf5.group(file, "bands"), grid) if "bands" in file else None
+    bands = read_bands(hdf5.group(file, "bands"), grid.steps + 2) if "bands" in file else None
     if bands and sizes != {bands.orbitals}:
         raise InputError("/bands and /cells differ in their number of orbitals")
     return State(grid=grid, sites=sites, cells=cells, cell_green=greens, bands=bands)
@@ -127,20 +127,30 @@ def read_grid(file: h5py.File) -> ContourGrid:
     )
 
 
-def _write_bands(group: h5py.Group, driven: DrivenBands) -> None:
+def write_bands(group: h5py.Group, driven: DrivenBands) -> None:
+    """Write the bands with their drive."""
     hdf5.set_attributes(group, {name: getattr(driven, name) for name in _CELL})
     for name in ("scale", "potential", "electric_field", "axis"):
         if (values := getattr(driven, name)) is not None:
             hdf5.write_array(group, name, values)
-    states = hdf5.new_group(group, "states")
-    for name, values in driven.bands.to_arrays().items():
-        hdf5.write_array(states, name, values)
+    write_states(hdf5.new_group(group, "states"), driven.bands)
 
 
-def _read_bands(group: h5py.Group, grid: ContourGrid) -> DrivenBands:
-    states = hdf5.group(group, "states")
-    bands = bands_from_arrays({name: hdf5.read_array(states, name, "iufcS") for name in states})
-    times, components = grid.steps + 2, bands.dimension
+def write_states(group: h5py.Group, bands: Bands) -> None:
+    """Write a band structure."""
+    for name, values in bands.to_arrays().items():
+        hdf5.write_array(group, name, values)
+
+
+def read_states(group: h5py.Group) -> Bands:
+    """Return the band structure that `write_states` wrote."""
+    return bands_from_arrays({name: hdf5.read_array(group, name, "iufcS") for name in group})
+
+
+def read_bands(group: h5py.Group, times: int) -> DrivenBands:
+    """Return what `write_bands` wrote, with a drive at so many times."""
+    bands = read_states(hdf5.group(group, "states"))
+    components = bands.dimension
     copies, sublattices, holes = (hdf5.attribute(group, name, int) for name in _CELL)
     if holes and (holes < 0 or copies * bands.orbitals % holes):
         raise InputError(f"the orbitals of /bands do not divide into sites of {holes}")

@@ -17,6 +17,13 @@ from neqdmft.lattices.local import LocalEnvironment
 _NODES = 201  # of the band, for n(ε, t) and the like; the run itself needs none
 
 
+def semicircle(nodes: int) -> EnergyBands:
+    """Return the Gauss quadrature of the semicircle with v = 1."""
+    angles = np.pi * (np.arange(nodes) - (nodes - 1) / 2) / (nodes + 1)
+    weights = 2 * np.cos(angles) ** 2 / (nodes + 1)
+    return EnergyBands(points=2 * np.sin(angles)[:, None], weights=weights)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Bethe(BandLattice):
     """The Bethe lattice: a semicircular band of width 4v.
@@ -41,9 +48,7 @@ class Bethe(BandLattice):
 
     def bands(self) -> EnergyBands:
         """Return the Gauss quadrature of the semicircle, for v = 1."""
-        angles = np.pi * np.arange(-(_NODES // 2), _NODES // 2 + 1) / (_NODES + 1)
-        weights = 2 * np.cos(angles) ** 2 / (_NODES + 1)
-        return EnergyBands(points=2 * np.sin(angles)[:, None], weights=weights)
+        return semicircle(_NODES)
 
     def require_field(self, field: BaseField) -> None:
         """Raise `InputError`, since there are no momenta to shift."""

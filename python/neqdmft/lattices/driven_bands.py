@@ -127,9 +127,7 @@ class DrivenBands:
                 for part in parts
             ]
         )
-        labels = np.stack([_clusters(mark) for mark in marks.T], axis=1)
-        _, first, classes = np.unique(labels, axis=0, return_index=True, return_inverse=True)
-        return first, classes.ravel()
+        return classes_of(marks)
 
     def _distinct_potentials(self) -> tuple[RealArray, IndexArray]:
         if self.bands.dimension == 0:
@@ -160,6 +158,13 @@ class DrivenBands:
         if self.sublattices == 1:
             return matrices
         return np.block([[0 * matrices, matrices], [matrices, 0 * matrices]])
+
+
+def classes_of(marks: RealArray) -> tuple[IndexArray, IndexArray]:
+    """Return one row of each class of rows that differ only by rounding, and each row's class."""
+    labels = np.stack([_clusters(mark) for mark in marks.T], axis=1)
+    _, first, classes = np.unique(labels, axis=0, return_index=True, return_inverse=True)
+    return first, classes.ravel()
 
 
 def _clusters(values: RealArray) -> IndexArray:

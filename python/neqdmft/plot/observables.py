@@ -13,8 +13,7 @@ from neqdmft.io.report import chosen_names, in_one_line
 from neqdmft.plot.style import COLORS, GREY, literal, new_panels
 
 if TYPE_CHECKING:
-    from neqdmft.io.results import Summary
-    from neqdmft.result import Result
+    from neqdmft.io.report import Curves
 
 # In the order of the panels.
 _SYMBOLS = {
@@ -37,7 +36,7 @@ _FLAT_SPAN = 0.1  # the least height of a flat curve's panel, relative to its sc
 
 
 def plot_observables(
-    result: "Result | Summary",
+    result: "Curves",
     names: str | Sequence[str] | None = None,
     *,
     figure: Figure | None = None,
@@ -70,9 +69,7 @@ def _families(names: Sequence[str], *, reorder: bool) -> dict[str, list[str]]:
     return {family: families[family] for family in [*first, *families]}
 
 
-def _draw_curves(
-    panel: Axes, result: "Result | Summary", names: Sequence[str], label: str | None
-) -> None:
+def _draw_curves(panel: Axes, result: "Curves", names: Sequence[str], label: str | None) -> None:
     family, t = str(panel.get_label()), result.t
     earlier = sum(line.get_gid() == names[0] for line in panel.lines)
     if names == ["current", "current_x"]:  # mostly one and the same curve
@@ -109,7 +106,7 @@ def _draw_curves(
         panel.legend(fontsize=9, edgecolor="#CCCCCC", framealpha=0.85)
 
 
-def _least_span(result: "Result | Summary", name: str) -> float:
+def _least_span(result: "Curves", name: str) -> float:
     """Return a height for curves that change only by drift or rounding, and zero for others."""
     values, drift = result.observables[name], result.statistics.drift.get(_CONSERVED.get(name, ""))
     scale = np.abs(values).max()
@@ -120,9 +117,7 @@ def _least_span(result: "Result | Summary", name: str) -> float:
     return _FLAT_SPAN * float(scale if scale > _NOISE else 1)
 
 
-def _draw_values(
-    panel: Axes, result: "Result | Summary", names: Sequence[str], label: str | None
-) -> None:
+def _draw_values(panel: Axes, result: "Curves", names: Sequence[str], label: str | None) -> None:
     """Draw a run without time steps as labelled points."""
     values = [result.observables[name][0] for name in names]
     errors = [result.errors[name][0] if name in result.errors else np.nan for name in names]
@@ -133,7 +128,9 @@ def _draw_values(
         panel.annotate(text, (value, row), (0, 7), textcoords="offset points", ha="center")
     panel.axvline(0, color=GREY, linewidth=0.8, zorder=1)
     panel.set_yticks(rows, [literal(name.replace("_", " ")) for name in names], fontsize=10)
-    panel.set(ylim=(len(names) - 0.5, -0.7), xlabel="value at $t = 0$")
+    panel.set(
+        ylim=(len(names) - 0.5, -0.7), xlabel="value at $t = 0$" if result.equilibrium else "value"
+    )
     panel.margins(x=0.15)
     if label:
         panel.legend(frameon=False, fontsize=9)

@@ -19,7 +19,8 @@ from neqdmft.lattices.bands import Bands
 from neqdmft.manybody import Operator
 from neqdmft.models import OperatorModel
 from neqdmft.result import Result
-from neqdmft.running import solve, stored_problem
+from neqdmft.running import stored_problem
+from neqdmft.simulation import Simulation
 
 _ROUNDING = 1e-10
 
@@ -142,7 +143,7 @@ class Snapshot:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", AccuracyWarning)
-                return solve(**nouns, time=time)
+                return Simulation(**nouns, time=time).run()
         except ConvergenceError as error:
             raise ConvergenceError(f"at beta = {beta:.6g}, {error}") from error
 

@@ -1,0 +1,142 @@
+"""Whether the drive has the stated period, and which harmonics and symmetries it has."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.dmft.periodic import Floquet
+from neqdmft.errors import InputError
+from neqdmft.fields import BaseField
+from neqdmft.lattices import BandLattice
+from neqdmft.lattices.bands import Bands
+from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.lattices.momentum_bands import MomentumBands
+from neqdmft.steady.problem import SteadyProblem
+
+_SAMPLES = 2048  # in one period
+_PERIODS = 300  # over which the drive is checked
+_STATES = 8
+_SAME = 1e-7
+
+
+@dataclass(frozen=True)
+class Drive:
+    """The time dependence of a problem.
+
+    Attributes
+    ----------
+    period, start
+        T, and a multiple of it after which the field's ramps are over.
+    stationary
+        Whether local functions depend on t − t′ alone, as they also do in a dc field.
+    halved
+        Whether the model and v have the period T/2.
+    reach, local_reach
+        The highest harmonic of ε_k(t), and that of the model and v.
+    """
+
+    problem: SteadyProblem
+    period: float
+    start: float
+    stationary: bool
+    halved: bool
+    reach: int
+    local_reach: int
+
+    @classmethod
+    def of(cls, problem: SteadyProblem) -> "Drive":
+        """Return the drive, or refuse one that lacks the period."""
+        time, field = problem.time, problem.field
+        period = 2 * np.pi / (time.frequency if isinstance(time, Floquet) else 1)
+        start = period * math.ceil(_ramp(field) / period)
+        t = np.arange(_SAMPLES, dtype=float) * (period / _SAMPLES)
+        probes = period * _PERIODS * ((np.arange(_SAMPLES) + np.sqrt(0.5)) / _SAMPLES) ** 2
+        both = np.concatenate([probes, probes % period])
+
+        parameters = problem.model.parameters() | {"v": problem.lattice.scale}
+        local = np.stack([parameter(t) for parameter in parameters.values()], axis=1)
+        for name, parameter in parameters.items():
+            _require_period(problem, name, parameter(both))
+        stationary, energies = _same(local, local[0]), np.zeros((_SAMPLES, 1), complex)
+        if field is not None and isinstance(problem.lattice, BandLattice):
+            bands = problem.lattice.bands()
+            strength = field.electric_field(start + both, bands.dimension)
+            _require_period(problem, "the field", strength)
+            ends = start + np.concatenate([t, t + period])
+            energies = _some_energies(bands, field.vector_potential(ends, bands.dimension))
+            _require_period(problem, "the band energy ε(k − A)", energies, _BLOCH)
+            energies = energies[:_SAMPLES]
+            still = _same(energies, energies[0])
+            uniform = _same(strength, strength[0]) and _sites_are_points(problem, bands)
+            stationary &= still or uniform
+        energies = (energies + (field is None)) * local[:, -1:]
+        reach, local_reach = (_highest(x, time.accuracy / 10) for x in (energies, local))
+        halved = _same(*np.split(local, 2))
+        return cls(problem, period, start, stationary, halved, reach, local_reach)
+
+    def driven(self, bands: Bands, t: RealArray) -> DrivenBands:
+        """Return the bands of the cell at these times of the period, and lastly at its end."""
+        problem, times = self.problem, np.append(t, self.period)
+        field, n, layout = problem.field, bands.dimension, problem.layout()
+        potential, strength, axis = *np.zeros((2, len(times), n)), None
+        if field is not None:
+            potential = field.vector_potential(self.start + times, n)
+            strength, axis = field.electric_field(self.start + times, n), field.axis(n)
+        driven = DrivenBands(bands, problem.lattice.scale(times), potential, strength, axis)
+        copies = layout.sites * problem.model.orbitals // bands.orbitals
+        return replace(driven, copies=copies, sublattices=layout.sublattices)
+
+
+_BLOCH = "; in a dc field, frequency is that of the Bloch oscillation, E times the lattice constant"
+
+
+def _ramp(field: BaseField | None) -> float:
+    return max([getattr(field, "ramp", 0.0), *map(_ramp, getattr(field, "fields", ()))])
+
+
+def _same(a: RealArray | ComplexArray, b: RealArray | ComplexArray) -> bool:
+    return bool(np.abs(a - b).max() <= _SAME * np.abs(a).max())
+
+
+def _require_period(
+    problem: SteadyProblem, name: str, values: RealArray | ComplexArray, hint: str = ""
+) -> None:
+    """Refuse values whose two halves, which are whole periods apart, differ."""
+    if not isinstance(problem.time, Floquet):
+        if not _same(values, values[0]):
+            raise InputError(
+                f"{name} depends on time, so there is no steady state; for a periodic drive "
+                f'use time = {{ kind = "floquet", frequency = ... }}{hint}'
+            )
+    elif not _same(values[:_SAMPLES], values[_SAMPLES:]):
+        raise InputError(
+            f"{name} does not have the period 2π/frequency = "
+            f"{2 * np.pi / problem.time.frequency:.8g}, to {_SAME:g} of its size{hint}"
+        )
+
+
+def _some_energies(bands: Bands, potential: RealArray) -> ComplexArray:
+    """Return the entries of ε(k − A) for a few states off the mesh, with the time first."""
+    points = np.random.default_rng(0).uniform(-2, 2, (_STATES, bands.label_size))
+    return bands.energy(bands.shifted(points, potential[:, None])).reshape(len(potential), -1)
+
+
+def _sites_are_points(problem: SteadyProblem, bands: Bands) -> bool:
+    """Whether a site's orbitals share one centre, so that a dc field cannot tell them apart."""
+    if not isinstance(bands, MomentumBands) or bands.orbitals == 1:
+        return True
+    return not np.ptp(bands.centres.reshape(-1, problem.model.orbitals, 3), axis=1).any()
+
+
+def _highest(values: RealArray | ComplexArray, negligible: float) -> int:
+    sizes = np.abs(np.fft.fft(values, axis=0)).max(axis=1) / _SAMPLES
+    orders = np.abs(np.fft.fftfreq(_SAMPLES, 1 / _SAMPLES))
+    highest = round(float(orders[sizes > negligible].max(initial=0)))
+    if highest > _SAMPLES // 4:
+        raise InputError(
+            f"the drive has harmonics beyond the {_SAMPLES // 4}th above {negligible:g}; make it "
+            "smoother or weaker, or allow a larger error with accuracy"
+        )
+    return highest

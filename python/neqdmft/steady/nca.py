@@ -1,0 +1,170 @@
+"""The non-crossing approximation at long times (review II.C.5, on the Keldysh contour).
+
+Each sector of local states has a retarded propagator 𝒢, and P = 𝒢 σ 𝒢† for the propagator around
+the contour, whose value at equal times is the density matrix. They are held like the retarded and
+the Keldysh part of one function, the latter as −iP, so that they obey the usual Dyson equation.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import cast
+
+import numpy as np
+
+from neqdmft.arrays import ComplexArray
+from neqdmft.frequency import FloquetFunction, Line
+from neqdmft.frequency.function import inverse_green
+from neqdmft.frequency.line import to_frequencies, to_times
+from neqdmft.frequency.peaks import PeakedInverse
+from neqdmft.frequency.tails import Tails
+from neqdmft.frequency.wigner import matrix_product
+from neqdmft.manybody import number
+from neqdmft.models import OperatorModel
+from neqdmft.solvers import Solver
+from neqdmft.solvers.strong_coupling.states import conserved_sectors
+from neqdmft.steady.site import Series, SteadyRun, SteadySite, Unknown
+
+
+@dataclass(eq=False)
+class _Sector:
+    self_energy: FloquetFunction
+
+
+class NonCrossingRun(SteadyRun):
+    """One update is the propagators' Dyson equation, G, and the propagators' self-energy."""
+
+    def __init__(self, solver: Solver, site: SteadySite) -> None:
+        super().__init__(solver, site)
+        model, grid = cast(OperatorModel, site.model), site.grid
+        self._states = states = conserved_sectors(model)
+        self._model, fermions = model, model.fermions()
+        self._local = states.on_grid(grid.t)
+        self._localized = states.initial(number(*model.localized_fermions()))
+        self._annihilators = {n: [states.transitions(c) for c in cs] for n, cs in fermions.items()}
+        self._hops = {
+            name: [states.initial(a.dag * b) for a, b in product(orbitals, repeat=2)]
+            for name, orbitals in fermions.items()
+        }
+        self._sectors = [_Sector(FloquetFunction.local(grid, 0 * h)) for h in self._local]
+        self.unknowns = [Unknown(sector, "self_energy", (0, 1, 2)) for sector in self._sectors]
+        # Wide bands fill or empty each flavour, so σ tends to the same constant in all sectors. A
+        # step of that height is taken out, whose real part is known up to a common shift.
+        height = site.damping * len(model.blocks) * model.orbitals
+        self._step = height * (np.log(20 * grid.omega / grid.omega_max + 1j) / np.pi - 1j)
+        self._invert = PeakedInverse(grid, site.accuracy)  # an insulator's lowest states live long
+        self._tails = Tails(grid.omega, powers=(1, 2, 3, 4))
+
+    def guess(self, damping: float, beta: float) -> None:
+        """Give all states one width, and thermal weights."""
+        for sector in self._sectors:
+            one = np.eye(sector.self_energy.orbitals)
+            wide = FloquetFunction.thermal(self._site.grid, -0.5j * damping * one, beta=beta)
+            sector.self_energy = FloquetFunction(wide.grid, wide.retarded, -wide.lesser)
+
+    def update(self) -> None:
+        """Write G, and the Σ that gives it."""
+        grid, site = self._site.grid, self._site
+        self._solve_propagators()
+        # With P^>(t, t′) = i(𝒢 − 𝒢†) as its greater part and P as its lesser one, a line of
+        # propagators obeys the algebra of any other.
+        lines = [
+            Line(
+                grid, to_times(grid, 1j * (p.retarded - p.advanced)), to_times(grid, 1j * p.keldysh)
+            )
+            for p in self._propagators
+        ]
+        for name, block in site.distinct.items():
+            block.green = self._green(name, lines)
+            inverse = inverse_green(block.level, block.hybridization)
+            block.self_energy = inverse - block.green.inverse()
+        for sector, sigma in zip(self._sectors, self._self_energies(lines), strict=True):
+            along, around = (-1j * to_frequencies(grid, x) for x in (sigma.greater, sigma.lesser))
+            step = np.zeros_like(along)
+            step[grid.harmonics] = self._step[:, None, None] * np.eye(along.shape[-1])
+            retarded = step + self._tails.retarded(along - 2j * step.imag)
+            sector.self_energy = FloquetFunction(grid, retarded, around)
+
+    def measure(self) -> Series:
+        """Return the model's observables and the probabilities of the local states."""
+        grid, model, states = self._site.grid, self._model, self._states
+        rhos = [grid.to_times(1j * grid.tails.integral(p.keldysh)) for p in self._propagators]
+        operators = {name: states.on_grid(grid.t, o) for name, o in model.observables().items()}
+        operators["interaction_energy"] = self._local
+        operators["power"] = [grid.rate(h) for h in self._local]
+        operators["localized_density"] = self._localized
+        values: Series = {
+            name: np.sum(
+                [(rho @ o).trace(0, 1, 2).real for rho, o in zip(rhos, parts, strict=True)], 0
+            )
+            for name, parts in operators.items()
+        }
+        times = range(len(grid.t))
+        derived = [model.derived_observables({n: x[i] for n, x in values.items()}) for i in times]
+        values |= {name: np.array([row[name] for row in derived]) for name in derived[0]}
+        weights = np.zeros((states.space.size, len(grid.t)))
+        for members, rho in zip(states.states, rhos, strict=True):
+            weights[members] = rho.diagonal(0, 1, 2).real.T
+        return values | dict(zip(model.probability_names(), weights, strict=True))
+
+    def _solve_propagators(self) -> None:
+        grid, hamiltonians = self._site.grid, self._hamiltonians()
+        lowest = min(np.linalg.eigvalsh(h.mean(axis=0))[0] for h in hamiltonians)
+        solved = [
+            self._invert(inverse_green(h - lowest * np.eye(h.shape[-1]), sector.self_energy))
+            for h, sector in zip(hamiltonians, self._sectors, strict=True)
+        ]
+        norm = sum(
+            (1j * grid.tails.integral(p.keldysh))[grid.harmonics].trace().real for p in solved
+        )
+        self._propagators = [FloquetFunction(grid, p.retarded, p.keldysh / norm) for p in solved]
+
+    def _hamiltonians(self) -> list[ComplexArray]:
+        """Return H_loc − μN with the lattice's on-site terms, in each sector over the period."""
+        site, result = self._site, []
+        for index, local in enumerate(self._local):
+            h = local - site.parameters["mu"][:, None, None] * self._localized[index]
+            for name, hops in self._hops.items():
+                levels = site.blocks[name].level.reshape(len(h), -1)
+                h = h + np.tensordot(levels, np.array([hop[index] for hop in hops]), 1)
+            result.append(h)
+        return result
+
+    def _transitions(
+        self, name: str
+    ) -> list[tuple[int, int, int, int, ComplexArray, ComplexArray]]:
+        """Return a, b, a sector and the one below it, and c_a and c_b between these."""
+        pairs = product(enumerate(self._annihilators[name]), repeat=2)
+        return [
+            (a, b, upper, lower, matrix, second[upper].matrix)
+            for (a, first), (b, second) in pairs
+            for upper, (lower, matrix) in first.items()
+            if upper in second and second[upper].target == lower
+        ]
+
+    def _green(self, name: str, lines: list[Line]) -> FloquetFunction:
+        """Return G_ab(t, t′), which is ∓i Tr c_a P(t, t′) c_b† P(t′, t) for G^≷."""
+        d = self._model.orbitals
+        parts = np.zeros((2, *lines[0].greater.shape[:2], d, d), complex)
+        for a, b, upper, lower, c_a, c_b in self._transitions(name):
+            loop = _between(c_a, lines[upper], c_b.conj().T) * lines[lower].reversed()
+            parts[0, ..., a, b] -= 1j * loop.greater.sum(axis=(2, 3))
+            parts[1, ..., a, b] += 1j * loop.lesser.sum(axis=(2, 3))
+        return Line(self._site.grid, *parts).function().hermitian_part()
+
+    def _self_energies(self, lines: list[Line]) -> list[Line]:
+        """Return σ of each sector, in which an electron or a hole visits the surroundings."""
+        site, sigmas = self._site, [0 * line for line in lines]
+        outside = {block: Line.of(block.hybridization) for block in site.distinct.values()}
+        for name, block in site.blocks.items():
+            greater, lesser = 1j * outside[block].greater, -1j * outside[block].lesser
+            for a, b, upper, lower, c_a, c_b in self._transitions(name):
+                one = (..., slice(a, a + 1), slice(b, b + 1))
+                electron = Line(site.grid, greater[one], lesser[one])
+                sigmas[upper] += electron * _between(c_a.conj().T, lines[lower], c_b)
+                sigmas[lower] += electron.reversed() * _between(c_b, lines[upper], c_a.conj().T)
+        return sigmas
+
+
+def _between(left: ComplexArray, line: Line, right: ComplexArray) -> Line:
+    parts = (matrix_product(matrix_product(left, x), right) for x in (line.greater, line.lesser))
+    return Line(line.grid, *parts)

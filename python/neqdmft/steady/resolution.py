@@ -1,0 +1,148 @@
+"""The choice of the grids: a first guess, the errors of a solution, and a finer choice."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from neqdmft import checks
+from neqdmft.dmft.periodic import Floquet
+from neqdmft.frequency import FloquetFunction, FrequencyGrid
+from neqdmft.frequency.grid import FEWEST_FREQUENCIES
+from neqdmft.steady.cells import BandCell
+from neqdmft.steady.drive import Drive
+from neqdmft.steady.states import States, more_nodes, quadrature
+from neqdmft.steady.system import SteadySystem
+
+MOST_FREQUENCIES = 2**18
+_MOST_ENTRIES = 2**21  # of the unknowns, on a grid that is chosen automatically
+_BYTES_PER_ENTRY = 32 * 64  # the mixer's history is most of it
+_FEWEST_CHOSEN = 400
+_FEWEST_TIMES = 32
+_MISSED_PEAK = 1e-3  # of a sum rule
+
+
+def first_grid(drive: Drive, nodes: tuple[int, ...]) -> FrequencyGrid:
+    """Return a coarse grid whose tails begin beyond the problem's energies."""
+    problem, time = drive.problem, drive.problem.time
+    t = drive.period * np.arange(64.0) / 64
+    sizes = {name: float(np.abs(p(t)).max()) for name, p in problem.model.parameters().items()}
+    band = problem.lattice.spectrum(np.abs(problem.lattice.scale(t)).max())
+    energy = min(max(band.highest, -band.lowest), abs(band.highest + band.lowest) + 4 * band.spread)
+    energy += problem.model.excitation_energy(sizes) + sizes["mu"]
+    energy += max(bath.excitation_energy() for bath in problem.baths)
+    betas = [beta for _, beta in problem.thermal_baths]
+    omega_max = max(4 * energy, 30 / min(betas))
+    d_omega = max(min(1.6 / max(betas), 2 * omega_max / _FEWEST_CHOSEN), omega_max / 2**13)
+    if not isinstance(time, Floquet):
+        return _grid(drive, omega_max, d_omega, 0, 1)
+    omega_max = max(omega_max, 5 * time.frequency * (drive.reach + drive.local_reach > 0))
+    stride = 2 if drive.halved and not drive.stationary else 1
+    if stride == 2 and (bands := quadrature(drive, nodes)):
+        grid = _grid(drive, omega_max, d_omega, 0, 1)
+        stride -= not States(
+            grid, drive.driven(bands, grid.t), drive.reach
+        ).repeat_after_half_a_period()
+    return _grid(drive, omega_max, d_omega, max(4, drive.local_reach), stride)
+
+
+def _grid(drive: Drive, omega_max: float, d_omega: float, reach: int, stride: int) -> FrequencyGrid:
+    """Return the grid with these figures, or with those that the user gave."""
+    time = drive.problem.time
+    d_omega = time.d_omega or d_omega
+    if not isinstance(time, Floquet):
+        omega_max = time.omega_max or omega_max
+        d_omega = min(
+            d_omega, 2 * omega_max / (FEWEST_FREQUENCIES if time.d_omega else _FEWEST_CHOSEN)
+        )
+        return FrequencyGrid.stationary(omega_max=omega_max, d_omega=d_omega)
+    reach = reach if time.harmonics is None else time.harmonics
+    harmonics = 0 if drive.stationary else -(-reach // stride)
+    modes = time.modes or max(math.ceil(2 * omega_max / time.frequency), harmonics * stride + 1)
+    harmonics = min(harmonics, (modes - 1) // stride)
+    points = max(time.frequency / d_omega * (1 - 1e-12), FEWEST_FREQUENCIES / modes)
+    times = max(2 * harmonics * stride + 4 * drive.reach + 2 * drive.local_reach + 1, _FEWEST_TIMES)
+    return FrequencyGrid(
+        frequency=time.frequency,
+        modes=modes,
+        points=2 * math.ceil(checks.real("frequency / d_omega", points, high=2**24) / 2),
+        harmonics=harmonics,
+        stride=stride,
+        times=4 * math.ceil(times / 4),
+    )
+
+
+def require_memory(grid: FrequencyGrid, entries: float) -> None:
+    """Refuse a grid that would not fit, if the unknowns have so many entries at each point."""
+    checks.fits_in_memory(
+        f"a grid of {grid.size} frequencies and {len(grid.orders)} harmonics",
+        _BYTES_PER_ENTRY * entries * grid.size * len(grid.orders),
+        "raise accuracy, d_omega or the frequency",
+    )
+
+
+def spacing_error(green: FloquetFunction) -> float:
+    """Return the error of a spectrum between the frequencies."""
+    return max(green.grid.tails.unresolved(x)[0] for x in (green.lesser, green.greater)) / (
+        2 * np.pi
+    )
+
+
+def harmonics_error(green: FloquetFunction) -> float:
+    """Return the size of the highest harmonics in a spectrum."""
+    grid = green.grid
+    last = slice(0, 2 if grid.stride == 1 and grid.harmonics > 2 else 1)
+    parts = [x[last, grid.tails.inside] for x in (green.lesser, green.greater)]
+    return float(np.abs(parts).max() / (2 * np.pi))
+
+
+def errors(system: SteadySystem) -> dict[str, float]:
+    """Return an estimate of the error from each cut-off, after an iteration."""
+    grid, greens = system.grid, [block.green for block in system.blocks]
+    lines, tails = [f for solver in system.solvers for f in solver.propagators], grid.tails
+    spectra = [f.retarded - f.advanced for f in greens + lines]
+    sums = [np.trace(1j * tails.integral(x)[grid.harmonics]) / x.shape[-1] for x in spectra]
+    missing = float(np.abs(np.array(sums) - 1).max())
+    # A line that has not decayed by the longest time enters a diagram from both of its ends.
+    aliasing = [tails.unresolved(x)[1] ** 2 for x in spectra[len(greens) :]]
+    spacing = max([*map(spacing_error, greens), *aliasing, missing * (missing > _MISSED_PEAK)])
+    window = 2 * max(tails.doubt(x) for green in greens for x in (green.lesser, green.greater))
+    found = {"d_omega": spacing, "omega_max": max(window, missing * (missing > 10 * spacing))}
+    if not system.drive.stationary:
+        found["harmonics"] = max(map(harmonics_error, greens))
+    for axis in range(len(system.nodes)):
+        nodes = more_nodes(system.nodes, axis)
+        if nodes == system.nodes:  # at the limit, a coarser rule bounds the error
+            nodes = (*nodes[:axis], 3 * nodes[axis] // 4, *nodes[axis + 1 :])
+        if other := system.states_with(nodes):
+            cells = [cell for cell in system.cells if isinstance(cell, BandCell)]
+            found[f"nodes_{axis}"] = max(cell.error(other) for cell in cells)
+    return found
+
+
+def finer(system: SteadySystem, found: dict[str, float]) -> tuple[FrequencyGrid, tuple[int, ...]]:
+    """Return the next grid and nodes; they are the same if these are enough, or at a limit."""
+    grid, nodes, accuracy = system.grid, system.nodes, system.problem.time.accuracy
+    excess = {name: error / accuracy for name, error in found.items() if error > accuracy}
+    for axis in range(len(nodes)):
+        nodes = more_nodes(nodes, axis) if f"nodes_{axis}" in excess else nodes
+    if not excess.keys() & {"d_omega", "omega_max", "harmonics"}:
+        return grid, nodes
+    factors = {name: 1.3 if x < 10 else 1.5 if x < 100 else 2 for name, x in excess.items()}
+    new = _grid(
+        system.drive,
+        grid.omega_max * min(factors.get("omega_max", 1), 1.5) * (1 - 1e-12),
+        grid.d_omega / factors.get("d_omega", 1),
+        math.ceil(grid.reach * min(factors.get("harmonics", 1), 1.5)),
+        grid.stride,
+    )
+    entries = entries_per_point(system) * new.size * len(new.orders)
+    same = replace(new, frequency=grid.frequency) == grid
+    if same or new.size > MOST_FREQUENCIES or entries > _MOST_ENTRIES:
+        return grid, nodes
+    return new, nodes
+
+
+def entries_per_point(system: SteadySystem) -> int:
+    """Return the number of matrix elements in all unknowns."""
+    return sum(int(getattr(u.owner, u.name).orbitals) ** 2 for u in system.unknowns)

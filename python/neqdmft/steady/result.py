@@ -1,0 +1,120 @@
+"""What a steady or Floquet run returns."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.contour.slices import block_diagonal
+from neqdmft.frequency import FloquetFunction, FrequencyGrid
+from neqdmft.io.csv import write_csv
+from neqdmft.io.input_files import read_input_files
+from neqdmft.steady.conductivity import SteadyConductivity
+from neqdmft.steady.site import SteadyBlock
+from neqdmft.steady.spectra import SteadySpectra
+from neqdmft.steady.state import SteadyState, SteadyStatistics, SteadySummary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SteadyResult(SteadySpectra, SteadyConductivity):
+    """The outcome of `solve`, `run` or `load` for the time domains `Steady` and `Floquet`.
+
+    Attributes
+    ----------
+    time_resolved
+        The observables as arrays over `t`; for one site and summed over spin.
+    mu
+        The chemical potential, averaged over the period.
+    statistics
+        The number of iterations, the estimated errors and the time taken.
+    input, input_files, state
+        As for a transient `Result`.
+    """
+
+    time_resolved: Mapping[str, RealArray]
+    mu: float
+    statistics: SteadyStatistics
+    input: Mapping[str, Any]
+    state: SteadyState
+    input_files: Mapping[str, bytes] | None = None
+
+    def __post_init__(self) -> None:
+        if self.input_files is None:
+            object.__setattr__(self, "input_files", read_input_files(self.input))
+
+    @cached_property
+    def observables(self) -> Mapping[str, float]:
+        """The observables, averaged over the period."""
+        return {name: float(values.mean()) for name, values in self.time_resolved.items()}
+
+    @property
+    def grid(self) -> FrequencyGrid:
+        """The frequencies and harmonics that were chosen."""
+        return self.state.grid
+
+    @property
+    def t(self) -> RealArray:
+        """The times within one period of the drive."""
+        return self.state.grid.t
+
+    @cached_property
+    def green(self) -> Mapping[str, FloquetFunction]:
+        """G of each block, with the sites of a unit cell along the diagonal."""
+        return self._by_block(lambda block: block.green)
+
+    @cached_property
+    def self_energy(self) -> Mapping[str, FloquetFunction]:
+        """Σ of each block, without `mean_field` and the baths."""
+        return self._by_block(lambda block: block.self_energy)
+
+    @cached_property
+    def hybridization(self) -> Mapping[str, FloquetFunction]:
+        """Δ of each block, with the baths."""
+        return self._by_block(lambda block: block.hybridization)
+
+    @cached_property
+    def mean_field(self) -> Mapping[str, ComplexArray]:
+        """The part of Σ that is local in time, such as the Hartree term, over `t`."""
+        sites = self.state.sites
+        return {n: block_diagonal([site[n].mean_field for site in sites]) for n in sites[0]}
+
+    def summary(self) -> SteadySummary:
+        """Return all of the result that is small."""
+        return SteadySummary(self.t, self.time_resolved, self.mu, self.statistics, self.input)
+
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write all of the result to an HDF5 file, as `Result.save` does."""
+        from neqdmft.steady.files import write_steady
+
+        write_steady(path, self, overwrite=overwrite)
+
+    def to_csv(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the times and all time-resolved observables as columns."""
+        write_csv(path, {"t": self.t, **self.time_resolved}, overwrite=overwrite)
+
+    def plot(
+        self,
+        names: str | Sequence[str] | None = None,
+        *,
+        figure: "Figure | None" = None,
+        label: str | None = None,
+    ) -> "Figure":
+        """Draw the observables over the period, or their values; see `Result.plot`."""
+        from neqdmft.plot.observables import plot_observables
+
+        return plot_observables(self.summary(), names, figure=figure, label=label)
+
+    def __repr__(self) -> str:
+        names = dict.fromkeys(name.partition("[")[0] for name in self.time_resolved)
+        return f"<SteadyResult with {', '.join(names)}>"
+
+    def _by_block(
+        self, function: Callable[[SteadyBlock], FloquetFunction]
+    ) -> dict[str, FloquetFunction]:
+        sites = self.state.sites
+        return {n: FloquetFunction.joined([function(site[n]) for site in sites]) for n in sites[0]}

@@ -1,0 +1,167 @@
+"""The spectra and distributions of a steady or periodic state."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neqdmft.analysis.labelled import Axis, Labelled
+from neqdmft.analysis.momenta import Orbitals, chosen_states, orbital_list, projector
+from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.frequency import FloquetFunction
+from neqdmft.steady.momenta import Component, MomentumGreen, driven_bands
+from neqdmft.steady.state import SteadyState
+
+_AT_ONCE = 256  # states
+
+
+class SteadySpectra:
+    """The one-particle spectra of a result. Each is for one spin, with ω measured from μ."""
+
+    state: SteadyState
+
+    def spectral_function(
+        self,
+        omega: ArrayLike,
+        *,
+        t: ArrayLike | None = None,
+        k: ArrayLike | None = None,
+        energy: ArrayLike | None = None,
+        block: str | None = None,
+        orbital: Orbitals = 0,
+    ) -> Labelled:
+        """Return A(ω, t) = −Im G^R(ω, t) / π, in the Wigner form.
+
+        Parameters
+        ----------
+        omega
+            The frequencies.
+        t
+            One time or a list; by default A is averaged over the period.
+        k, energy
+            Kinetic momenta or band energies, as in `momentum_distribution`, for the spectrum of
+            the gauge-invariant G_k. Without them it is that of the local G.
+        block
+            By default the first.
+        orbital
+            One orbital of the cell, or a list of them to sum over.
+
+        Returns
+        -------
+        Labelled
+            With axes (t, k, ω), less those for which no list was given.
+        """
+        spectrum = _spectrum(self.state, _spectral, omega, t, k, energy, block, orbital)
+        return Labelled.of("spectral_function", *spectrum)
+
+    def occupied_spectrum(
+        self,
+        omega: ArrayLike,
+        *,
+        t: ArrayLike | None = None,
+        k: ArrayLike | None = None,
+        energy: ArrayLike | None = None,
+        block: str | None = None,
+        orbital: Orbitals = 0,
+    ) -> Labelled:
+        """Return N(ω, t) = Im G^<(ω, t) / 2π; the arguments are those of `spectral_function`."""
+        spectrum = _spectrum(self.state, _occupied, omega, t, k, energy, block, orbital)
+        return Labelled.of("occupied_spectrum", *spectrum)
+
+    def distribution_function(
+        self,
+        omega: ArrayLike,
+        *,
+        k: ArrayLike | None = None,
+        energy: ArrayLike | None = None,
+        block: str | None = None,
+        orbital: Orbitals = 0,
+    ) -> Labelled:
+        """Return N(ω)/A(ω) of the period's averages, which is the Fermi function in equilibrium.
+
+        The arguments are those of `spectral_function`.
+        """
+        (occupied, axes), (spectral, _) = (
+            _spectrum(self.state, part, omega, None, k, energy, block, orbital)
+            for part in (_occupied, _spectral)
+        )
+        return Labelled.of("distribution_function", occupied / spectral, axes)
+
+    def momentum_distribution(
+        self,
+        *,
+        k: ArrayLike | None = None,
+        energy: ArrayLike | None = None,
+        t: ArrayLike | None = None,
+        block: str | None = None,
+        orbital: Orbitals = 0,
+    ) -> Labelled:
+        """Return the gauge-invariant n(k, t) = −i G^<_{k + A(t)}(t, t), or n(ε, t).
+
+        The arguments are those of `Result.momentum_distribution`, but without `t` the result is
+        averaged over the period.
+        """
+        state = self.state
+        bands, axis, points, shares = chosen_states(driven_bands(state), k, energy)
+        picked = projector(bands, orbital_list(state, orbital))
+        times, solver = _times(state, t), MomentumGreen(state, block, bands, spectra=False)
+        flat = points.reshape(-1, points.shape[-1])
+        parts = np.array_split(flat, len(flat) // _AT_ONCE + 1)
+        matrices = [np.vstack([solver.occupations(p, x) for p in parts]) for x in times.values]
+        values = np.tensordot(matrices, picked, 2).real.reshape(len(matrices), -1, len(shares))
+        return Labelled.of("momentum_distribution", *_averaged(values @ shares, t, times, axis))
+
+
+def _spectral(green: FloquetFunction) -> ComplexArray:
+    return np.asarray(1j * (green.retarded - green.advanced))
+
+
+def _occupied(green: FloquetFunction) -> ComplexArray:
+    return -1j * green.lesser
+
+
+def _times(state: SteadyState, t: ArrayLike | None) -> Axis:
+    """Return the user's times, or those over which to average."""
+    if t is not None:
+        return Axis.of("t", t)
+    return Axis("t", state.grid.t[:1] if state.stationary else state.grid.t)
+
+
+def _averaged(
+    values: RealArray, t: ArrayLike | None, times: Axis, *others: Axis
+) -> tuple[RealArray, list[Axis]]:
+    return (values.mean(axis=0), [*others]) if t is None else (values, [times, *others])
+
+
+def _spectrum(
+    state: SteadyState,
+    component: Component,
+    omega: ArrayLike,
+    t: ArrayLike | None,
+    k: object,
+    energy: object,
+    block: str | None,
+    orbital: object,
+) -> tuple[RealArray, list[Axis]]:
+    frequencies, times, orbitals = (
+        Axis.of("omega", omega),
+        _times(state, t),
+        orbital_list(state, orbital),
+    )
+    if k is None and energy is None:
+        green = FloquetFunction.joined([site.green for site in state.cell(block)])
+        traces = component(green)[..., orbitals, orbitals].sum(axis=-1)
+        local = state.grid.phases(times.values) @ state.grid.tails.at(traces, frequencies.values)
+        return _averaged(local.real / (2 * np.pi), t, times, frequencies)
+
+    bands, axis, points, shares = chosen_states(driven_bands(state), k, energy)
+    picked, solver = projector(bands, orbitals), MomentumGreen(state, block, bands, spectra=True)
+    # In a dc field G̃ does not depend on time.
+    distinct = replace(times, values=times.values[:1]) if state.stationary else times
+    values = np.zeros((len(times.values), len(points), len(frequencies.values)))
+    for index, member in np.ndindex(points.shape[:2]):
+        part = solver.gauge_invariant(
+            points[index, member], distinct.values, lambda g: np.tensordot(component(g), picked, 2)
+        )
+        values[:, index] += shares[member] * solver.grid.tails.at(part, frequencies.values).real
+    return _averaged(values / (2 * np.pi), t, times, axis, frequencies)

@@ -1,0 +1,106 @@
+"""All that is known of a steady or periodic state, and how it was found."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from neqdmft import checks
+from neqdmft.arrays import RealArray
+from neqdmft.frequency import FrequencyGrid
+from neqdmft.lattices.bands import Bands
+from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.steady.site import SteadyBlock
+from neqdmft.version import __version__
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyState:
+    """The local functions and the bands, from which any G_k follows.
+
+    Attributes
+    ----------
+    sites, cells
+        The blocks of each impurity, and the (site, block) pairs that make up each lattice's cell.
+    parameters
+        Those of the model, over the grid's times.
+    bands
+        The lattice's, at the grid's times and lastly at the end of the period.
+    quadrature
+        The states over which the run summed, if it needed any.
+    reach
+        The highest harmonic of the band energies.
+    stationary
+        Whether local functions depend on t − t′ alone.
+    accuracy
+        The error that the grid was chosen for.
+    """
+
+    grid: FrequencyGrid
+    sites: Sequence[Mapping[str, SteadyBlock]]
+    cells: Mapping[str, Sequence[tuple[int, str]]]
+    parameters: Mapping[str, RealArray]
+    bands: DrivenBands | None
+    quadrature: Bands | None
+    reach: int
+    stationary: bool
+    accuracy: float
+
+    def cell(self, block: str | None) -> list[SteadyBlock]:
+        """Return the blocks of the cell of this name, by default the first."""
+        name = (
+            next(iter(self.cells)) if block is None else checks.choice("block", block, self.cells)
+        )
+        return [self.sites[site][label] for site, label in self.cells[name]]
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyStatistics:
+    """How a steady or Floquet run went.
+
+    Attributes
+    ----------
+    iterations
+        Their number, on all grids together.
+    errors
+        The estimated error from each cut-off: ``d_omega``, ``omega_max``, ``harmonics``, and the
+        nodes of a continuous band.
+    drift
+        The rate at which ``"density"`` and ``"energy"`` fail to balance, averaged over the period.
+    seconds
+        The ``"total"`` wall time.
+    warnings
+        The text of each `AccuracyWarning` that the run gave.
+    """
+
+    iterations: int
+    errors: Mapping[str, float]
+    drift: Mapping[str, float]
+    seconds: Mapping[str, float]
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class SteadySummary:
+    """A `SteadyResult` without its Green's functions, in the form that plots and reports take.
+
+    Attributes
+    ----------
+    observables
+        Arrays over `t`, which is a single time if they do not vary.
+    errors, equilibrium
+        Empty, since there is neither noise nor an initial state.
+    """
+
+    t: RealArray
+    observables: Mapping[str, RealArray]
+    mu: float
+    statistics: SteadyStatistics
+    input: Mapping[str, Any]
+    package_version: str = __version__
+    errors: Mapping[str, RealArray] = field(default_factory=dict)
+    equilibrium: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not any(values.min() < values.max() for values in self.observables.values()):
+            object.__setattr__(self, "t", self.t[:1])
+            object.__setattr__(self, "observables", {n: x[:1] for n, x in self.observables.items()})

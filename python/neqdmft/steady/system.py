@@ -1,0 +1,185 @@
+"""The sites with their solvers, baths and lattice on one grid, and one iteration of them all."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from neqdmft.arrays import RealArray
+from neqdmft.baths import FermionBath, PhononBath
+from neqdmft.frequency import FloquetFunction, FrequencyGrid
+from neqdmft.lattices import Bethe
+from neqdmft.steady.baths import bath_self_energy, flows
+from neqdmft.steady.cells import BandCell, BetheCell
+from neqdmft.steady.drive import Drive
+from neqdmft.steady.site import Series, SteadyBlock, SteadySite, Unknown
+from neqdmft.steady.solvers import run_class
+from neqdmft.steady.states import States, quadrature
+
+
+class SteadySystem:
+    """Everything that the loop iterates.
+
+    Attributes
+    ----------
+    states
+        Those over which the lattice is summed, with `nodes` in each continuous variable; None if
+        the self-consistency is closed.
+    mu
+        The chemical potential, if it is sought for a given density.
+    """
+
+    def __init__(self, drive: Drive, grid: FrequencyGrid, nodes: tuple[int, ...]) -> None:
+        self.drive, self.grid, self.nodes = drive, grid, nodes
+        self.problem = problem = drive.problem
+        self.layout, self._baths = problem.layout(), problem.thermal_baths
+        self.sites = [self._new_site() for _ in range(self.layout.sites)]
+        self.blocks = [block for site in self.sites for block in site.distinct.values()]
+        self._bath_terms = [bath_self_energy(*b, grid, problem.model.orbitals) for b in self._baths]
+        self.states = self.states_with(nodes)
+        self.cells = self._couple()
+        self.mu, self._seed = 0.0, 0.0
+        self._set_levels()
+        run = run_class(problem.solver, problem.model)
+        self.solvers = [run(problem.solver, site) for site in self.sites]
+
+        unknowns = [Unknown(block, "lattice_hybridization") for block in self.blocks]
+        if any(isinstance(bath, PhononBath) for bath in problem.baths):
+            unknowns += [Unknown(block, "green") for block in self.blocks]
+        self.unknowns = [*dict.fromkeys(unknowns + [u for s in self.solvers for u in s.unknowns])]
+        self.energy = problem.lattice.spectrum(np.abs(problem.lattice.scale(grid.t)).max()).spread
+        self.energy = max(self.energy, self.sites[0].damping, 1 / max(b for _, b in self._baths))
+
+    def states_with(self, nodes: tuple[int, ...]) -> States | None:
+        """Return the lattice's states for these sizes of its quadrature."""
+        bands = quadrature(self.drive, nodes)
+        if bands is None:
+            return None
+        return States(self.grid, self.drive.driven(bands, self.grid.t), self.drive.reach)
+
+    def set_seed(self, seed: float) -> None:
+        """Set the strength of the layout's seed of order."""
+        self._seed = seed * self.energy
+        self._set_levels()
+
+    def order(self) -> float:
+        """Return how far the state follows the seed; it is negative at an unstable solution."""
+        return -sum(
+            float(
+                np.vdot(seed, self.sites[i].blocks[name].green.density_matrix().mean(axis=0)).real
+            )
+            for (i, name), seed in self.layout.seed.items()
+        )
+
+    def guess(self) -> None:
+        """Start from free electrons in a wide band that smooths everything."""
+        beta, one = min(beta for _, beta in self._baths), np.eye(self.problem.model.orbitals)
+        for block in self.blocks:
+            block.bath = FloquetFunction.thermal(self.grid, -0.5j * self.energy * one, beta=beta)
+        for cell in self.cells:
+            cell.update()
+        for solver in self.solvers:
+            solver.guess(self.energy, beta)
+
+    def continue_from(self, other: "SteadySystem") -> None:
+        """Start from the state on another grid."""
+        for ours, theirs in zip(self.unknowns, other.unknowns, strict=True):
+            function = getattr(theirs.owner, theirs.name)
+            moved = function if other.grid == self.grid else function.on(self.grid, ours.powers)
+            setattr(ours.owner, ours.name, moved)
+        self.mu = other.mu
+        self._set_levels()
+
+    def iterate(self) -> None:
+        """Update the baths, the solvers and the lattice once, and μ if a density is asked for."""
+        self._set_levels()
+        for block in self.blocks:
+            terms = (term(block.green) for term in self._bath_terms)
+            block.bath = sum(terms, next(terms))
+        for solver in self.solvers:
+            solver.update()
+        for cell in self.cells:
+            cell.update()
+        if (target := self.problem.model.density) is not None:
+            self.mu += self.energy * (target - float(self._density().mean()))
+
+    def pack(self) -> RealArray:
+        """Return the unknowns as one vector."""
+        parts = [part.ravel() for f in self._functions() for part in (f.retarded, f.keldysh)]
+        return np.concatenate([*parts, [self.mu]]).view(float)
+
+    def unpack(self, vector: RealArray) -> None:
+        """Undo `pack`."""
+        values = vector.view(complex)
+        for unknown, old in zip(self.unknowns, self._functions(), strict=True):
+            data, values = np.split(values, [2 * old.retarded.size])
+            new = FloquetFunction(self.grid, *data.reshape(2, *old.retarded.shape))
+            setattr(unknown.owner, unknown.name, new)
+        self.mu = float(values[0].real)
+
+    def measure(self) -> Series:
+        """Return the observables over the period, for one site and summed over its blocks."""
+        totals: Series = defaultdict(partial(np.zeros, len(self.grid.t)), density=self._density())
+
+        def count(values: Series, weight: float, suffix: str = "") -> None:
+            for name, value in values.items():
+                totals[name + suffix] += weight * value / len(self.sites)
+
+        for solver in self.solvers:
+            count(solver.measure(), 1)
+        totals.pop("localized_density", None)
+        first, names = self.sites[0], len(self.layout.cells)
+        for cell in self.cells:
+            count(cell.measure(), names / len(self.cells) / self.layout.sublattices)
+        totals["total_energy"] = totals["kinetic_energy"] + totals["interaction_energy"]
+        for index, ((bath, _), term) in enumerate(zip(self._baths, self._bath_terms, strict=True)):
+            for green in (block.green for block in self.blocks):
+                values = flows(bath, term(green), green, first.parameters["mu"])
+                count(values, names / len(first.distinct), f"_{index}")
+        if not self.layout.symmetric and {"up", "down"} <= first.blocks.keys():
+            totals["magnetization"] = first.blocks["up"].density() - first.blocks["down"].density()
+        if self.drive.stationary:  # a shift of time maps the states to each other
+            return {name: np.full_like(values, values.mean()) for name, values in totals.items()}
+        return dict(totals)
+
+    def _functions(self) -> Iterator[FloquetFunction]:
+        return (getattr(unknown.owner, unknown.name) for unknown in self.unknowns)
+
+    def _density(self) -> RealArray:
+        parts = [block.density() for site in self.sites for block in site.blocks.values()]
+        if self.problem.model.localized_flavours:
+            parts += [solver.measure()["localized_density"] for solver in self.solvers]
+        return np.asarray(np.sum(parts, axis=0) / len(self.sites))
+
+    def _set_levels(self) -> None:
+        one = np.eye(self.problem.model.orbitals)
+        for index, site in enumerate(self.sites):
+            if self.problem.model.density is not None:
+                site.parameters["mu"][:] = self.mu
+            for name, block in site.distinct.items():
+                seed = self._seed * self.layout.seed.get((index, name), 0 * one)
+                block.level[:] = block.onsite + seed - site.parameters["mu"][:, None, None] * one
+
+    def _new_site(self) -> SteadySite:
+        model = self.problem.model
+        blocks = {name: SteadyBlock.empty(self.grid, model.orbitals) for name in model.blocks}
+        if self.layout.symmetric:
+            blocks = dict.fromkeys(blocks, blocks[model.blocks[0]])
+        wide = [b for b, _ in self._baths if isinstance(b, FermionBath) and not b.spectral_density]
+        damping, accuracy = sum(bath.gamma for bath in wide), self.problem.time.accuracy
+        return SteadySite(model, self.grid, blocks, damping=damping, accuracy=accuracy)
+
+    def _couple(self) -> list[BetheCell | BandCell]:
+        lattice = self.problem.lattice
+        cells: dict[frozenset[SteadyBlock], list[SteadyBlock]] = {}
+        for members in self.layout.cells.values():
+            blocks = [self.sites[site].blocks[name] for site, name in members]
+            cells.setdefault(frozenset(blocks), blocks)
+        if self.states is None:
+            v = lattice.scale(self.grid.t) * isinstance(lattice, Bethe)
+            return [BetheCell(blocks, v) for blocks in cells.values()]
+        stationary, field = self.drive.stationary, self.problem.field is not None
+        return [
+            BandCell(b, self.states, stationary=stationary, field=field) for b in cells.values()
+        ]
