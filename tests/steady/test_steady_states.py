@@ -196,6 +196,16 @@ def test_a_level_between_two_leads_carries_the_landauer_current():
     assert found["particle_flow_1"] == pytest.approx(quad(integrand, -30, 30)[0], abs=1e-6)
 
 
+def test_a_multiple_of_the_period_gives_the_same_state():
+    """Only every sixth harmonic of the lower frequency appears, and none may be missed."""
+    nouns = FK | {"lattice": nq.Chain(v=0.5, mesh=4), "field": nq.Field(A="1.5*sin(3*t)")}
+    short, long = (
+        nq.solve(**nouns, baths=[HOT], time=nq.Floquet(frequency=x, accuracy=1e-4)) for x in (3, 1)
+    )
+    change = long.occupied_spectrum(OMEGA, t=0.3) - short.occupied_spectrum(OMEGA, t=0.3)
+    assert np.abs(change).max() < 1e-4
+
+
 def test_grids_can_be_set_by_hand_and_are_then_judged():
     time = nq.Floquet(frequency=np.pi, modes=5, harmonics=2, d_omega=0.2)
     with pytest.warns(nq.AccuracyWarning) as caught:

@@ -132,8 +132,10 @@ def interpolation(places: RealArray, size: int, offsets: ArrayLike = (0,)) -> An
 
 def applied(matrix: Any, values: NDArray[Any]) -> ComplexArray:
     """Return a matrix times the axis of frequencies."""
-    first = values.swapaxes(0, 1)
-    product = matrix @ first.reshape(len(first), -1)
+    first = np.ascontiguousarray(values.swapaxes(0, 1), complex)
+    columns = first.reshape(len(first), -1)
+    real = matrix.dtype.kind == "f"  # which would otherwise be copied into complex numbers
+    product = (matrix @ columns.view(float)).view(complex) if real else matrix @ columns
     return np.asarray(product.reshape(len(product), *first.shape[1:]).swapaxes(0, 1))
 
 

@@ -55,7 +55,7 @@ def write_result(path: str | os.PathLike[str], result: "Result", *, overwrite: b
         write_state(file, result.state)
         if result.fluctuations is not None:
             group = hdf5.new_group(file, "fluctuations")
-            _write_named(group, "observables", result.fluctuations.observables)
+            write_named(group, "observables", result.fluctuations.observables)
             hdf5.write_array(group, "state", result.fluctuations.state)
 
 
@@ -97,7 +97,7 @@ def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def _read_fluctuations(group: h5py.Group, state: State) -> Fluctuations:
     values = hdf5.read_array(group, "state", "c", (None, len(read_values(state))))
-    return Fluctuations(_read_named(group, "observables", (len(values), len(state.grid.t))), values)
+    return Fluctuations(read_named(group, "observables", (len(values), len(state.grid.t))), values)
 
 
 def _read_summary(file: h5py.File) -> Summary:

@@ -35,6 +35,8 @@ class Drive:
         Whether the model and v have the period T/2.
     reach, local_reach
         The highest harmonic of ε_k(t), and that of the model and v.
+    first_reach
+        A harmonic up to which the local functions are sure to show the drive.
     """
 
     problem: SteadyProblem
@@ -44,6 +46,7 @@ class Drive:
     halved: bool
     reach: int
     local_reach: int
+    first_reach: int
 
     @classmethod
     def of(cls, problem: SteadyProblem) -> "Drive":
@@ -74,7 +77,11 @@ class Drive:
         energies = (energies + (field is None)) * local[:, -1:]
         reach, local_reach = (_highest(x, time.accuracy / 10) for x in (energies, local))
         halved = _same(*np.split(local, 2))
-        return cls(problem, period, start, stationary, halved, reach, local_reach)
+        # A rotating field on a hexagonal lattice shows only in every sixth harmonic.
+        rotating = field is not None and field.axis(3) is None
+        strongest = int(np.argmax(_harmonics(energies)[1 : reach + 2])) + 1
+        first = max((6 if rotating else 2) * strongest, local_reach)
+        return cls(problem, period, start, stationary, halved, reach, local_reach, first)
 
     def driven(self, bands: Bands, t: RealArray) -> DrivenBands:
         """Return the bands of the cell at these times of the period, and lastly at its end."""
@@ -130,10 +137,14 @@ def _sites_are_points(problem: SteadyProblem, bands: Bands) -> bool:
     return not np.ptp(bands.centres.reshape(-1, problem.model.orbitals, 3), axis=1).any()
 
 
-def _highest(values: RealArray | ComplexArray, negligible: float) -> int:
+def _harmonics(values: RealArray | ComplexArray) -> RealArray:
+    """Return the largest size of the harmonics 0, ±1, ±2 and so on."""
     sizes = np.abs(np.fft.fft(values, axis=0)).max(axis=1) / _SAMPLES
-    orders = np.abs(np.fft.fftfreq(_SAMPLES, 1 / _SAMPLES))
-    highest = round(float(orders[sizes > negligible].max(initial=0)))
+    return np.asarray(np.maximum(sizes, np.roll(sizes[::-1], 1))[: _SAMPLES // 2])
+
+
+def _highest(values: RealArray | ComplexArray, negligible: float) -> int:
+    highest = int(np.flatnonzero(_harmonics(values) > negligible).max(initial=0))
     if highest > _SAMPLES // 4:
         raise InputError(
             f"the drive has harmonics beyond the {_SAMPLES // 4}th above {negligible:g}; make it "

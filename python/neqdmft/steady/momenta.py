@@ -95,7 +95,7 @@ class MomentumGreen:
         while True:
             reach = max(self.grid.reach, self._state.reach)
             values = self._inverse.densities_of_inverses(self._states.energies(shifted, reach))
-            if not self._raised(np.abs(values[:, :2]).max() if reach else 0):
+            if not self._raised(np.abs(values[:, : self._state.reach + 1]).max() if reach else 0):
                 return np.tensordot(
                     self.grid.phases(t, np.arange(-reach, reach + 1)), values, (0, 1)
                 )

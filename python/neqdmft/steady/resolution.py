@@ -43,7 +43,7 @@ def first_grid(drive: Drive, nodes: tuple[int, ...]) -> FrequencyGrid:
         stride -= not States(
             grid, drive.driven(bands, grid.t), drive.reach
         ).repeat_after_half_a_period()
-    return _grid(drive, omega_max, d_omega, max(4, drive.local_reach), stride)
+    return _grid(drive, omega_max, d_omega, max(4, drive.first_reach), stride)
 
 
 def _grid(drive: Drive, omega_max: float, d_omega: float, reach: int, stride: int) -> FrequencyGrid:
@@ -91,9 +91,11 @@ def spacing_error(green: FloquetFunction) -> float:
 def harmonics_error(green: FloquetFunction) -> float:
     """Return the size of the highest harmonics in a spectrum."""
     grid = green.grid
-    last = slice(0, 2 if grid.stride == 1 and grid.harmonics > 2 else 1)
-    parts = [x[last, grid.tails.inside] for x in (green.lesser, green.greater)]
-    return float(np.abs(parts).max() / (2 * np.pi))
+    parts = [x[grid.harmonics :, grid.tails.inside] for x in (green.lesser, green.greater)]
+    sizes, orders = np.abs(parts).max(axis=(0, 2, 3, 4)), grid.orders[grid.harmonics :]
+    # A symmetry may leave only the multiples of the largest harmonic.
+    gap = max(orders[np.argmax(sizes * (orders > 0))], 2)
+    return float(sizes[orders > grid.reach - gap].max() / (2 * np.pi))
 
 
 def errors(system: SteadySystem) -> dict[str, float]:
