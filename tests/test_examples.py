@@ -37,7 +37,9 @@ def test_the_users_ladder_is_short_and_conserving(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["pump_probe", "dissipation", "floquet"])
+@pytest.mark.parametrize(
+    "name", ["pump_probe", "dissipation", "floquet", "antiferromagnet", "superconductor", "migdal"]
+)
 def test_examples_draw_their_figures(name, tmp_path, monkeypatch):
     run(ROOT / f"examples/{name}.py", tmp_path, monkeypatch)
     assert list(tmp_path.glob("*.png"))

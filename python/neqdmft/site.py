@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -123,7 +124,7 @@ class Site:
         self.green = {name: block.green for name, block in blocks.items()}
         self.hybridization = {name: block.hybridization for name, block in blocks.items()}
         self.parameters = {name: grid.sample(p, name) for name, p in model.parameters().items()}
-        self._holes = np.flatnonzero(model.charges < 0)
+        self._holes = np.flatnonzero(model.charges < 0).tolist()
         self._rates = {name: rate_of(grid, values) for name, values in self.parameters.items()}
 
     def set_levels(self, seeds: Mapping[str, RealArray] | None = None) -> None:
@@ -136,9 +137,8 @@ class Site:
     def density(self, step: int) -> float:
         """Return the number of electrons that hop."""
         total = sum(block.density(step) for block in self.blocks.values())
-        for block in self.blocks.values() if self._holes.size else ():
-            holes = block.green[step].density_matrix()[self._holes, self._holes].real
-            total += float(np.sum(1 - 2 * holes))
+        for hole, block in product(self._holes, self.blocks.values()):
+            total += 1 - 2 * float(block.green[step].density_matrix()[hole, hole].real)
         return total
 
     def local_energy(self, step: int, terms: Mapping[str, float]) -> dict[str, float]:

@@ -12,7 +12,7 @@ PHONON = ["phonon_displacement", "phonon_variance", "phonon_number", "phonon_ene
 def impurity(g, solver):
     coupling = nq.Quench(before=g, after=f"{g} * (2 + sin(t))")
     return nq.solve(
-        model=nq.Holstein(g=coupling, omega="2 + 0.3*t", mu=-0.5, zeeman=0.2, phonon_states=7),
+        model=nq.Holstein(g=coupling, omega="2 + 0.3*t", mu=-0.5, zeeman=0.2, phonon_states=6),
         lattice=nq.Impurity(levels=[0.3], couplings=[0.6]),
         solver=solver,
         time=nq.Transient(beta=2, t_max=0.8, dt=0.04, tolerance=1e-12),
@@ -56,6 +56,7 @@ def test_without_coupling_it_is_second_born():
     np.testing.assert_allclose(ours.observables["phonon_number"], 1 / np.expm1(3), atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_phonon_that_free_electrons_would_make_unstable_stays_soft_and_stable():
     time = nq.Transient(beta=20, t_max=0.4, dt=0.04)
     result = nq.solve(

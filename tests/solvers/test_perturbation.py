@@ -127,6 +127,7 @@ def test_self_consistent_orders_balance_the_work(order, model):
     assert max(result.statistics.drift.values()) < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "solver", [Perturbation(order=3, tadpoles="expanded"), Perturbation(order=4)]
 )

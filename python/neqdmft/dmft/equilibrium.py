@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 
@@ -54,8 +55,13 @@ class EquilibriumSearch:
             self._descend(SEEDS)
             if self._system.order() > -_SEEDED_TOLERANCE and self._is_stable():
                 return
-        self._descend(_CAUTIOUS_SEEDS)
-        if not self._is_stable():
+        try:
+            self._descend(_CAUTIOUS_SEEDS)
+            stable = self._is_stable()
+        except ConvergenceError as error:
+            hint = "the search for order also stalls right at the end of a first-order branch"
+            raise ConvergenceError(f"{error}; {hint}") from None
+        if not stable:
             raise ConvergenceError(
                 "the initial equilibrium that was found is unstable against a change of its order "
                 "parameter; move away from the transition, or use a solver that suits it"
@@ -73,13 +79,13 @@ class EquilibriumSearch:
     def _is_stable(self) -> bool:
         """Return whether the order grows with a weak seed; at an unstable solution it shrinks."""
         tolerance = self._time.equilibrium_tolerance
-        state, mu, order = self._state(), self._mu, self._system.order()
-        self._solve(max(_PROBE, 1e4 * tolerance), tolerance)
-        response = self._system.order() - order
-        self._mu = mu
-        self._restore(state)
-        self._solve(0.0, tolerance)
-        return response > -100 * tolerance
+        state, orders = self._state(), []
+        for seed in max(_PROBE, 1e4 * tolerance), 0.0:
+            self._restore(state)
+            self._system.set_initial_state(self._mu, self._scale * seed)
+            self._converge(tolerance)
+            orders.append(self._system.order())
+        return orders[0] - orders[1] > -100 * tolerance
 
     def _solve(self, seed: float, tolerance: float) -> None:
         system, target = self._system, self._system.problem.model.density
@@ -91,19 +97,21 @@ class EquilibriumSearch:
             miss = system.density(EQUILIBRIUM) - (target or 0)
             return miss if abs(miss) > 10 * tolerance else 0.0
 
-        miss = excess(self._mu)
+        once = cache(excess)  # since a second solution at the same μ may differ in its sign
+        miss = once(self._mu)
         if self._mu is None or miss == 0:
             return
         from scipy.optimize import brentq
 
         low, high = preflight.mu_range(system.problem)
-        near, stride = self._mu, -np.sign(miss) * (high - low) / 64
-        while excess(far := near + stride) * miss > 0:
+        near, usual = self._mu, (high - low) / 64
+        stride = float(np.clip(-32 * usual * miss, -usual, usual))
+        while once(far := near + stride) * miss > 0:
             if not 2 * low - high < far < 2 * high - low:
                 raise ConvergenceError(f"no chemical potential gives the density {target:g}")
-            near, stride = far, 1.5 * stride
-        root = brentq(excess, near, far, xtol=tolerance / 100, disp=False)
-        if abs(excess(root)) > 1e3 * tolerance:
+            near, stride = far, stride * (4 if abs(stride) < usual / 2 else 1.5)
+        root = brentq(once, near, far, xtol=tolerance / 100, disp=False)
+        if abs(excess(root)) > 1e3 * tolerance and not seed:
             raise ConvergenceError(
                 f"the density jumps past {target:g} at mu = {root:.6g}, where two phases meet; "
                 "give mu instead, or raise the temperature"

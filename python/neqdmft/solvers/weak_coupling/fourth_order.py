@@ -11,8 +11,6 @@ The last two are no convolutions. For one t they are products of matrices over t
 keep the grid's order because G^> and G^< are smooth across the diagonal.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from neqdmft.arrays import ComplexArray, RealArray
@@ -67,9 +65,9 @@ class _RealBranches:
 
     def __init__(self, green: ContourFunction, step: int) -> None:
         grid, width = green.grid, green.grid.width(step)
-        self._later, self._earlier = (
-            part[:width, :width, 0, 0] for part in (green.greater, green.lesser)
-        )
+        # G(z, z′) where z is the later and the earlier time, on whichever branches they lie.
+        parts = [np.tile(x[:width, :width, 0, 0], (2, 2)) for x in (green.greater, green.lesser)]
+        self._powers = {1: parts, 2: [x * x for x in parts], 3: [x * x * x for x in parts]}
         partial = np.zeros((width, width))
         for time in range(width):
             partial[time, : grid.width(time)] = grid.weights(time)
@@ -87,22 +85,21 @@ class _RealBranches:
     def weighted(self, power: int) -> ComplexArray:
         """Return the matrix of ∫dz′ G(z, z′)^power f(z′)."""
         if power not in self._weighted:
-            later, earlier = self._powers(power)
+            later, earlier = self._powers[power]
             self._weighted[power] = later * self._before + earlier * self._after
         return self._weighted[power]
 
     def crossed(self, f: ComplexArray, h: ComplexArray, powers: tuple[int, ...]) -> ComplexArray:
         """Return `_Contour.crossed`, with all three times on these branches."""
-        (p_later, p_earlier), (q_later, q_earlier), (r_later, r_earlier) = map(self._powers, powers)
+        (p_later, p_earlier), (q_later, q_earlier), (r_later, r_earlier) = (
+            self._powers[power] for power in powers
+        )
         q = (-1) ** powers[1] * self.weighted(powers[1]).T
         jump = (p_later - p_earlier) * f
         # The integral over 1, continued smoothly from the times 2 before z and from those after.
         before = (p_later * f) @ q - (jump * self._after) @ q_later
         after = (p_earlier * f) @ q + (jump * self._before) @ q_earlier
         return np.asarray((before * r_later * self._before + after * r_earlier * self._after) @ h)
-
-    def _powers(self, power: int) -> list[ComplexArray]:
-        return [np.tile(part**power, (2, 2)) for part in (self._later, self._earlier)]
 
 
 class _Subintervals:
@@ -116,12 +113,13 @@ class _Subintervals:
         overlaps = self.head[:, ::-1].swapaxes(1, 2) @ nodes.overlap @ self.head
         self.convolution = self.shares[:, None, None] * overlaps
 
-    @cached_property
-    def across(self) -> RealArray:
-        """The interpolation to the distances between the nodes of [0, τ] and those of [τ, β]."""
-        tau, shares = self.nodes.tau, self.shares[:, None, None]
-        distances = np.minimum(shares * tau[::-1, None] + shares[::-1] * tau, self.nodes.beta)
-        return self.nodes.interpolation(distances.ravel()).reshape(*distances.shape, -1)
+    def across(self, values: ComplexArray) -> ComplexArray:
+        """Return a function at the distances from the nodes of [0, τ] to those of [τ, β]."""
+        tau, poles, shares = self.nodes.tau[:, None], self.nodes.poles, self.shares[:, None, None]
+        # Each exponential is a product of one that decays over either interval.
+        decays = np.abs(poles) * np.where(poles > 0, tau, tau[::-1])
+        head = np.exp(-shares * decays[::-1]) * np.linalg.solve(np.exp(-decays), values)
+        return np.asarray(head @ np.exp(-shares[::-1] * decays.T))
 
 
 class _ImaginaryBranch:
@@ -162,7 +160,7 @@ class _ImaginaryBranch:
         right = [n * leg for n, leg in zip(lengths, legs(r), strict=True)]
         ordered = overlap @ np.tensordot(on.head @ self._g**q, on.convolution, (1, 1))
         within = sign * ordered + ordered.swapaxes(1, 2)
-        across = overlap @ _real_times_complex(on.across, self._g**q) @ overlap
+        across = overlap @ on.across(self._g**q) @ overlap
         forms = left[0] @ (within @ right[0] + across @ right[1])
         forms += left[1] @ (within[::-1] @ right[1] + sign * across.swapaxes(1, 2) @ right[0])
         return np.asarray(-forms)
@@ -202,7 +200,3 @@ class _Contour:
             mixed = (left * first + second * other.integrated(right)).sum(axis=1)
             parts.append(mixed + own.crossed(fs[i], hs[i], powers))
         return np.concatenate(parts)
-
-
-def _real_times_complex(matrices: RealArray, vector: ComplexArray) -> ComplexArray:
-    return np.asarray(matrices @ vector.real + 1j * (matrices @ vector.imag))

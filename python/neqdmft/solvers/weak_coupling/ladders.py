@@ -137,8 +137,8 @@ class Ladders:
         for outer, inner, ladder, closing in terms:
             back = outer.bubble(green, closing, exchange=False)
             rows = [row.convolve_at_equal_times(back) for row in _squares(back, ladder)]
-            pair_density = np.concatenate(rows)[: len(inner)]
-            total += np.einsum("kpq,qp->k", self._elements[outer, inner], pair_density)
+            pair_density = np.concatenate(rows)[: len(inner)].T.ravel()
+            total += self._elements[outer, inner].reshape(len(total), -1) @ pair_density
         return total * (0.5j * self._blocks / self._distinct)
 
     def _scattered(self, left: Slice, rows: Pairs, columns: Pairs) -> ComplexArray:

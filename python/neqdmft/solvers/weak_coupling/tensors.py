@@ -71,8 +71,10 @@ class Tensors:
 
     def uncorrelated_means(self, rho: ComplexArray) -> ComplexArray:
         """Return the mean of each term by Wick's theorem, for ρ_ab = ⟨b†a⟩."""
-        field = self.one_body + np.einsum("kabcd,db->kac", self.two_body, rho) / 2
-        return np.asarray(self.constant + np.einsum("kac,ca->k", field, rho))
+        flat, terms = rho.T.ravel(), len(self.constant)
+        kernel = self.two_body.swapaxes(2, 3).reshape(terms, len(flat), len(flat))
+        field = self.one_body.reshape(terms, -1) + kernel @ flat / 2
+        return np.asarray(self.constant + field @ flat)
 
     def _enter(self, term: int, operator: Operator) -> None:
         """Order the operator anew in the flavours, some of which may be holes."""
