@@ -98,6 +98,11 @@ def test_correlated_order_vanishes_as_a_square_root(model, embedding, solver, be
     assert colder**2 > 2 * cold**2 > 1e-5  # so the line through the squares ends after `hot`
 
 
+def test_the_strong_coupling_solver_pairs_on_one_band():
+    nouns = {"solver": "nca", "lattice": "bethe", "time": nq.Transient(beta=10, t_max=0)}
+    assert ordered("superconductor", 5, 5, **nouns)["order"][0] > 0.8
+
+
 def test_a_staggered_field_picks_the_sign():
     time = nq.Transient(beta=10, t_max=0)
     nouns = {"lattice": "bethe", "embedding": "neel", "solver": "hartree_fock", "time": time}

@@ -7,6 +7,7 @@ import numpy as np
 
 from neqdmft.lattices import BandLattice, Lattice
 from neqdmft.models import Model, OperatorModel
+from neqdmft.models.nambu import Nambu
 from neqdmft.site import Site
 from neqdmft.solvers.solver import Solver, SolverRun
 from neqdmft.solvers.strong_coupling.cost import propagator_bytes
@@ -29,7 +30,8 @@ class StrongCoupling(Solver):
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
         """Return the solver's state for one site."""
         one_band = isinstance(lattice, BandLattice) and lattice.bands().orbitals == 1
-        return StrongCouplingRun(site, self.order, mixing=not one_band)
+        pairs = isinstance(site.model, Nambu)  # which mix electrons and holes even in one band
+        return StrongCouplingRun(site, self.order, mixing=pairs or not one_band)
 
     def memory(self, model: Model, function: float) -> float:
         """Return the bytes of the local states' propagators."""
