@@ -110,7 +110,9 @@ class _Bubble:
 
     def row(self, step: int) -> RealArray:
         """Return σ(t_n, t′) for t′ ≤ t_n."""
-        return np.sum([factor * s.row(self._grid, step) for factor, s in self._terms], axis=0)
+        return np.asarray(
+            np.sum([factor * s.row(self._grid, step) for factor, s in self._terms], axis=0)
+        )
 
 
 class _States:
@@ -147,7 +149,7 @@ class _States:
             lines = measured[:, None] @ greater[self._classes] @ self._driving[:, :width]
             traces = np.einsum("ktab,ktab->t", lines, lesser[self._classes])
         sums = integral(2 * traces.imag, grid.dt, grid.order)[: step + 1]
-        return float(diamagnetic @ self._field) + sums - sums[step]
+        return np.asarray(float(diamagnetic @ self._field) + sums - sums[step])
 
     def _velocities(self, step: int, vector: RealArray) -> ComplexArray:
         return np.tensordot(vector, self._bands.velocities(self._points, step), (0, 1))

@@ -54,7 +54,7 @@ class GaugeInvariantRows:
                     series = np.einsum("jc,c...j->...j", chebvander(x, len(series) - 1), series)
                 return series
         self._counts = np.maximum(self._counts - 1, _FEWEST_NODES)
-        return np.einsum("jkj->kj", self._solve(step, lags, shifts))
+        return np.asarray(np.einsum("jkj->kj", self._solve(step, lags, shifts)))
 
     def _adapt(self, moving: IndexArray, sizes: RealArray) -> bool:
         """Set the number of nodes for the next attempt, and return whether these were enough."""

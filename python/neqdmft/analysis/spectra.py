@@ -160,6 +160,6 @@ def _local_rows(state: State, part: Part, block: str | None, orbital: object) ->
     def rows(step: int, lags: IndexArray, importance: RealArray) -> ComplexArray:
         slices = [(cell[site].green[step], o) for site, o in places]
         diagonal = [part(g.greater, g.lesser)[step - lags, o, o] for g, o in slices]
-        return np.sum(diagonal, axis=0, keepdims=True)
+        return np.asarray(np.sum(diagonal, axis=0, keepdims=True))
 
     return rows

@@ -71,7 +71,7 @@ class Slice:
     @property
     def orbitals(self) -> int:
         """The size of the matrices."""
-        return self.data.shape[-1]
+        return int(self.data.shape[-1])
 
     @property
     def greater(self) -> ComplexArray:
@@ -185,7 +185,7 @@ class Slice:
         x = np.concatenate([self.lesser, -self.greater, 1j * other.sign * mixed])
         x[: 2 * width] *= np.concatenate([weights, weights], dtype=complex)[:, None, None]
         if d == 1:
-            return np.vdot(y, x).reshape(1, 1)
+            return np.array([[np.vdot(y, x)]])
         return np.tensordot(x, y.conj(), ((0, 2), (0, 2)))
 
     def _conjugate_data(self) -> ComplexArray:
