@@ -1,3 +1,6 @@
+import warnings
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -6,6 +9,7 @@ import neqdmft as nq
 OMEGA = np.linspace(-3, 3, 13)
 HOT, COLD = nq.FermionBath(gamma=0.2, beta=2, mu=0.6), nq.FermionBath(gamma=0.2, beta=4, mu=-0.3)
 FINITE = nq.FermionBath(gamma=0.5, beta=3, density="(1 - (omega/7)**2)**4", band=[-7, 7])
+BIASED = [FINITE, replace(FINITE, gamma=0.3, beta=2, mu=0.8)]
 PHONONS = nq.PhononBath(g=0.4, omega=0.9, beta=3)
 OHMIC = nq.PhononBath(g=0.5, density="omega * (2 - omega)**3", band=[0, 2], beta=3)
 FK = {"model": nq.FalicovKimball(U=1.5, f_density=0.3, mu=0.2), "solver": "falicov_kimball"}
@@ -90,9 +94,11 @@ def test_the_absorbed_power_flows_into_the_baths(nouns):
     assert abs(found["particle_flow_0"]) < 1e-5
 
 
-def compare_with_transient(nouns, time, tolerance, t_max=20):
+def compare_with_transient(nouns, time, tolerance, t_max=14):
     steady = nq.solve(**nouns, time=time)
-    transient = nq.solve(**nouns, time=nq.Transient(beta=2, t_max=t_max, dt=0.05))
+    with warnings.catch_warnings():  # the small errors of a wide band's flows add up over the run
+        warnings.filterwarnings("ignore", "the energy drifts")
+        transient = nq.solve(**nouns, time=nq.Transient(beta=2, t_max=t_max, dt=0.05))
     for name, values in steady.time_resolved.items():
         late = transient.observables[name][-41:]
         if len(values) > 1:
@@ -110,9 +116,8 @@ def compare_with_transient(nouns, time, tolerance, t_max=20):
     "nouns",
     [
         FK | {"baths": [HOT, COLD]},
-        NCA | {"baths": [HOT, COLD]},
-        IPT | {"baths": [HOT, COLD, OHMIC]},
-        IPT | {"baths": [HOT, COLD], "solver": nq.IPT(alpha="density")},
+        NCA | {"baths": BIASED},
+        IPT | {"baths": [HOT, COLD, OHMIC], "solver": nq.IPT(alpha="density")},
         BORN | {"baths": [FINITE, HOT], "model": nq.Hubbard(U=1.5, mu=0.3, zeeman=0.2)},
     ],
 )
@@ -126,7 +131,7 @@ def test_a_transient_run_arrives_at_the_steady_state(nouns):
     [
         FK | AC,
         IPT | AC,
-        NCA | AC,
+        NCA | AC | {"baths": BIASED[1:] * 2},
         BORN
         | {"model": nq.Hubbard(U="1.2 + 0.5*sin(pi*t)", mu="0.3*cos(pi*t)"), "lattice": "bethe"},
         FK | {"model": nq.FalicovKimball(U="1 + 0.5*sin(pi*t)", f_density=0.3), "lattice": "bethe"},
@@ -134,7 +139,7 @@ def test_a_transient_run_arrives_at_the_steady_state(nouns):
 )
 def test_a_transient_run_arrives_at_the_floquet_state(nouns):
     time = nq.Floquet(frequency=np.pi, accuracy=5e-5)
-    compare_with_transient(nouns | {"baths": [HOT, COLD]}, time, 4e-4)
+    compare_with_transient({"baths": [HOT, COLD]} | nouns, time, 4e-4)
 
 
 def test_phonons_alone_give_the_equilibrium_at_the_stated_density():
@@ -161,6 +166,19 @@ def test_nca_finds_the_equilibrium(model, beta):
     for name, value in steady.observables.items():
         assert value == pytest.approx(equilibrium.equilibrium[name], abs=1e-5), name
     assert steady.mu == pytest.approx(equilibrium.mu, abs=1e-4)
+
+
+def test_nca_in_a_wide_band_is_the_limit_of_flat_finite_ones():
+    nouns = NCA | {"lattice": nq.Bethe(v=0.7)}
+    time = nq.Steady(beta=2, accuracy=1e-4)
+    steady = nq.solve(**nouns, baths=[nq.FermionBath(gamma=0.4)], time=time).observables
+    baths = [nq.FermionBath(gamma=0.4, density="1", band=[-edge, edge]) for edge in (50, 100)]
+    narrow, wide = (
+        nq.solve(**nouns, baths=[bath], time=nq.Transient(beta=2, t_max=0)).equilibrium
+        for bath in baths
+    )
+    for name in ("density", "double_occupancy", "kinetic_energy"):
+        assert steady[name] == pytest.approx(2 * wide[name] - narrow[name], abs=1e-4)
 
 
 @pytest.mark.slow

@@ -33,6 +33,8 @@ class _Sector:
 class NonCrossingRun(SteadyRun):
     """One update is the propagators' Dyson equation, G, and the propagators' self-energy."""
 
+    window_order = 2  # a wide band puts logarithms into the tails
+
     def __init__(self, solver: Solver, site: SteadySite) -> None:
         super().__init__(solver, site)
         model, grid = cast(OperatorModel, site.model), site.grid

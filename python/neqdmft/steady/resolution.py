@@ -131,9 +131,12 @@ def finer(system: SteadySystem, found: dict[str, float]) -> tuple[FrequencyGrid,
     if not excess.keys() & {"d_omega", "omega_max", "harmonics"}:
         return grid, nodes
     factors = {name: 1.3 if x < 10 else 1.5 if x < 100 else 2 for name, x in excess.items()}
+    order, wider = system.solvers[0].window_order, 1.0
+    if "omega_max" in excess:  # far from the asymptotic law, the error falls faster than that
+        wider = min(1.2 * excess["omega_max"] ** (1 / order), 1 + 3 / order)
     new = _grid(
         system.drive,
-        grid.omega_max * min(factors.get("omega_max", 1), 1.5) * (1 - 1e-12),
+        grid.omega_max * wider * (1 - 1e-12),
         grid.d_omega / factors.get("d_omega", 1),
         math.ceil(grid.reach * min(factors.get("harmonics", 1), 1.5)),
         grid.stride,

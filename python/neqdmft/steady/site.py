@@ -111,10 +111,13 @@ class SteadyRun(ABC):
         The functions that `update` reads before anything writes them, besides the lattice's Δ.
     propagators
         The latest lines of its diagrams other than G, which the grid must resolve too.
+    window_order
+        The power of 1/`omega_max` with which the error from the tails falls.
     """
 
     unknowns: Sequence[Unknown] = ()
     propagators: Sequence[FloquetFunction] = ()
+    window_order = 6
 
     def __init__(self, solver: Solver, site: SteadySite) -> None:
         self._solver, self._site = solver, site

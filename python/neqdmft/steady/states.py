@@ -16,7 +16,7 @@ from neqdmft.lattices.driven_bands import DrivenBands, classes_of
 from neqdmft.lattices.hypercubic import HypercubicBands
 from neqdmft.steady.drive import Drive
 
-_CHUNK = 1 << 17  # matrix entries evaluated at once, which bounds the memory
+_CHUNK = 1 << 15  # matrix entries evaluated at once, which bounds the memory
 
 
 def first_nodes(drive: Drive) -> tuple[int, ...]:
