@@ -61,7 +61,7 @@ def main() -> None:
     """Print the figures."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--every", type=int, default=1, help="compare on every n-th state only")
-    parser.add_argument("--meshes", type=int, nargs="*", default=[64, 128], help="for the memory")
+    parser.add_argument("--meshes", type=int, nargs="*", default=[40, 80], help="for the memory")
     options = parser.parse_args()
 
     result, wall, cpu = timed(
