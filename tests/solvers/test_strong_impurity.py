@@ -28,9 +28,9 @@ PROBLEMS = {
     ),
     "kondo": (nq.KondoLattice(J=nq.Quench(before=1, after=2), U=1, mu=0.3), [-0.4], [1]),
     "phonon": (
-        nq.HubbardHolstein(U=2, omega=4, g=nq.Quench(before=0.3, after=1), phonon_states=2, mu=0.3),
+        nq.HubbardHolstein(U=2, omega=2, g=nq.Quench(before=0.3, after=1), phonon_states=2, mu=0.3),
         [-0.4],
-        [1],
+        [1.5],
     ),
     "anderson": (nq.PeriodicAnderson(U=2, V=nq.Quench(before=0.5, after=1), mu=0.2), [-0.4], [1]),
     "kanamori": (

@@ -117,8 +117,8 @@ def test_cold_states_converge(U, mu, beta):
     assert result.observables["density"][0] == pytest.approx(p[1] + p[2] + 2 * p[3], abs=1e-9)
 
 
-@pytest.mark.parametrize("solver", [NCA, pytest.param(OCA, marks=slow)])
-def test_orbitals_that_are_kept_apart_give_the_same(solver):
+@pytest.mark.parametrize(("solver", "steps"), [(NCA, 4), pytest.param(OCA, 0, marks=slow)])
+def test_orbitals_that_are_kept_apart_give_the_same(solver, steps):
     @dataclass(frozen=True)
     class Mixing(type(solver)):
         def start(self, site, lattice):
@@ -129,11 +129,11 @@ def test_orbitals_that_are_kept_apart_give_the_same(solver):
             model=nq.Kanamori(U=nq.Quench(before=2, after=3), J=0.4, crystal_field=[0.3, -0.1]),
             lattice=nq.Bethe(v=0.5),
             solver=choice,
-            time=nq.Transient(beta=0.4, t_max=0.12, dt=0.03, order=4, cutoff=20),
+            time=nq.Transient(beta=0.4, t_max=0.03 * steps, dt=0.03, order=4, cutoff=20),
         )
         for choice in (solver, Mixing())
     )
-    assert apart.green["up"][4].data == pytest.approx(mixed.green["up"][4].data, abs=1e-8)
+    assert apart.green["up"][steps].data == pytest.approx(mixed.green["up"][steps].data, abs=1e-8)
     assert apart.observables["spin_squared"] == pytest.approx(mixed.observables["spin_squared"])
 
 

@@ -62,7 +62,7 @@ class OCA(StrongCoupling):
 
 @dataclass(frozen=True, kw_only=True)
 class TOA(StrongCoupling):
-    """Third order in the hybridisation. N steps cost N⁴, some eight times as much as in OCA."""
+    """Third order in the hybridisation. N steps cost N⁴, at least eight times that of OCA."""
 
     kind: ClassVar[str] = "toa"
     order: ClassVar[int] = 3
