@@ -29,8 +29,8 @@ def test_the_free_bethe_lattice_obeys_the_kubo_formula():
             * (window * spectrum(omega + nu / 2) * spectrum(omega - nu / 2) @ weights).sum()
         )
 
-    found = result.optical_conductivity([0, 0.4, 1.7])
-    assert np.abs(found.real - [kubo(1e-6), kubo(0.4), kubo(1.7)]).max() < 5e-6
+    found = result.optical_conductivity([0, 0.4, 1.7, 14])
+    assert np.abs(found.real - [kubo(1e-6), kubo(0.4), kubo(1.7), kubo(14)]).max() < 5e-6
 
 
 def test_the_slope_of_the_dc_current_needs_the_vertex():

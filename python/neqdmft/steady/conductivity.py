@@ -27,6 +27,7 @@ from neqdmft.steady.states import States
 
 _PROBE = 1e-9
 _STATIC = 0.01  # the ν that stands for zero, in units of the grid's spacing
+_WIDEST = 4  # ν in units of the run's window, which is widened by the tails
 _ITERATIONS = 500
 _MOST_NODES = 20_000
 
@@ -61,7 +62,7 @@ class SteadyConductivity:
         known = model.get("kind") == "falicov_kimball"
         if not isinstance(vertex, bool | None) or (vertex and not known):
             raise InputError("vertex must be true or false; only falicov_kimball has a vertex")
-        if np.abs(axis.values).max() > (most := state.grid.tails.edge / 2):
+        if (highest := np.abs(axis.values).max()) > (most := _WIDEST * state.grid.omega_max):
             raise InputError(
                 f"this grid gives the conductivity up to omega = {most:.3g}; run with a larger "
                 "omega_max, or more modes"
@@ -70,17 +71,22 @@ class SteadyConductivity:
         names = {frozenset(state.cell(name)): name for name in state.cells}.values()
         values = np.zeros(len(axis.values), complex)
         for name in names:
-            response = _Response(state, name, direction, current_direction, w)
+            response = _Response(state, name, (direction, current_direction), w, highest)
             values += [response.conductivity(nu) for nu in axis.values.tolist()]
         factor = len(state.cells) / len(names) / len(state.cell(None))
         return Labelled.of("conductivity", factor * values, [axis])
 
 
 class _Response:
-    """That of one cell; `w` is ⟨n_f⟩ if the vertex is wanted."""
+    """That of one cell; `w` is ⟨n_f⟩ if the vertex is wanted, and ν goes up to `highest`."""
 
     def __init__(
-        self, state: SteadyState, name: str, field: object, current: object, w: float | None
+        self,
+        state: SteadyState,
+        name: str,
+        vectors: tuple[object, object],
+        w: float | None,
+        highest: float,
     ) -> None:
         driven = with_velocities(state.bands)
         if state.quadrature is not None:
@@ -89,10 +95,12 @@ class _Response:
             ratio = np.abs(driven.scale).max() / max(least_damping(state, name), 1e-12)
             bands = semicircle(min(64 + math.ceil(-ratio * math.log(state.accuracy)), _MOST_NODES))
             driven = replace(driven, bands=replace(driven.bands, **vars(bands)))
-        self._vectors = directions(driven.bands.dimension, field, current)
+        self._vectors = directions(driven.bands.dimension, *vectors)
         self._states, self._tolerance = States(state.grid, driven, state.reach), state.accuracy
         grid = resolving_grid(state, name, spectra=False)
-        self._grid = grid = replace(grid, harmonics=grid.reach, stride=1)  # a probe is odd in k
+        # The shifts by ±ν/2 must stay within the margin of the window, and a probe is odd in k.
+        modes = max(grid.modes, math.ceil(5 * highest / grid.frequency))
+        self._grid = grid = replace(grid, modes=modes, harmonics=grid.reach, stride=1)
         self._inverse = inverse_on(state, name, grid)
         # Without a drive the state is even in k, and a Bethe lattice knows only that case.
         self._w = w if state.quadrature is not None else None

@@ -60,7 +60,7 @@ def resolving_grid(state: SteadyState, block: str | None, *, spectra: bool) -> F
 
 
 def inverse_on(state: SteadyState, block: str | None, grid: FrequencyGrid) -> FloquetFunction:
-    """Return the Z in G_k = (Z − ε_k)⁻¹ on another grid of the same Ω and window."""
+    """Return the Z in G_k = (Z − ε_k)⁻¹ on another grid of the same Ω."""
     parts = [
         b.self_energy
         + b.bath
