@@ -197,7 +197,24 @@ def test_wide_band_gives_the_free_level_order_by_order():
     assert np.ptp(exact.observables["density"]) > 0.1
     assert np.all(errors(first) < [1e-2, 0.2])
     assert np.all(errors(second) < errors(first) / 10)
-    assert total_probability(second) == pytest.approx(1, abs=3e-4)
+    assert second.statistics.drift["density"] < 3e-4
+
+
+@pytest.mark.filterwarnings("ignore::neqdmft.AccuracyWarning")
+def test_a_strong_wide_band_leads_to_the_steady_state_at_first_order():
+    def miss(dt):
+        result = nq.solve(
+            model=nq.Hubbard(U=2, mu=0.45),
+            lattice=nq.Bethe(v=0.7),
+            solver=NCA,
+            baths=[nq.FermionBath(gamma=0.4)],
+            time=nq.Transient(beta=2, t_max=12, dt=dt, tolerance=1e-7),
+        )
+        return 1.13947 - result.observables["density"][-1]  # from a run with time = Steady()
+
+    coarse, fine = miss(0.1), miss(0.05)
+    assert abs(coarse) < 3e-3
+    assert abs(2 * fine - coarse) < 2e-4
 
 
 def test_forecast_grows_with_the_order_and_is_announced(capsys):

@@ -62,7 +62,7 @@ class StrongCouplingRun(SolverRun):
     def update(self, step: int) -> None:
         """Write this step of the propagators and of G."""
         self.update_propagators(step)
-        traces = 1j * self._green.run(step, self._lines)
+        traces = 1j / self._norm(step) * self._green.run(step, self._lines)
         traces[:, : self._grid.width(step)] *= -1
         values = _matrices(traces, [self._states.orbitals] * len(self._blocks))
         for block, data in zip(self._blocks, values, strict=True):
@@ -83,7 +83,7 @@ class StrongCouplingRun(SolverRun):
         """Return the model's observables and the probabilities of the local states."""
         if self._states.diagonal and self._states.orbitals > 1:
             self._require_diagonal(step)
-        return self._atom.measure(step, self._density_matrix(step))
+        return self._atom.measure(step, self._density_matrix(step) / self._norm(step))
 
     def forecast(self) -> float:
         """Return about the seconds that all its updates will take."""
@@ -100,6 +100,10 @@ class StrongCouplingRun(SolverRun):
 
     def _density_matrix(self, step: int) -> ComplexArray:
         return self._states.join([p.density_matrix(step) for p in self._propagators])
+
+    def _norm(self, step: int) -> float:
+        """Return Tr ρ if a wide band's singular kernel makes it leak, as all states do alike."""
+        return float(np.trace(self._density_matrix(step)).real) if self._jumps else 1.0
 
     def _solve_equilibrium(self, self_energies: Sequence[ComplexArray]) -> None:
         hamiltonians = self._states.split(self._atom.hamiltonian(EQUILIBRIUM))
