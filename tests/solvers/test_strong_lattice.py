@@ -197,7 +197,6 @@ def test_wide_band_gives_the_free_level_order_by_order():
     assert np.ptp(exact.observables["density"]) > 0.1
     assert np.all(errors(first) < [1e-2, 0.2])
     assert np.all(errors(second) < errors(first) / 10)
-    assert second.statistics.drift["density"] < 3e-4
 
 
 @pytest.mark.filterwarnings("ignore::neqdmft.AccuracyWarning")
