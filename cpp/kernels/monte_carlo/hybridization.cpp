@@ -20,31 +20,6 @@ namespace {
 constexpr double kDamping = 0.3, kShareOfPairs = 0.1;
 constexpr int kMost = Determinant::kMostAtOnce;
 
-struct Entry {
-  int block = -1, row = 0, column = 0;
-  bool operator==(const Entry&) const = default;
-};
-
-// The line from operator k to the next one around the contour, if there can be one.
-Entry line_after(const Operators& operators, std::size_t k) {
-  const Operator &a = operators[k], &b = operators[k + 1 < operators.size() ? k + 1 : 0];
-  if (a.block != b.block || a.creates() == b.creates()) return {};
-  return {a.block, (a.creates() ? a : b).index, (a.creates() ? b : a).index};
-}
-
-void list_neighbours(const Operators& operators, std::vector<Entry>& entries) {
-  entries.clear();
-  // Two operators are neighbours twice.
-  for (std::size_t k = operators.size() == 2; k < operators.size(); ++k)
-    if (const Entry entry = line_after(operators, k); entry.block >= 0) entries.push_back(entry);
-}
-
-int count_earlier(const Operators& operators, const Point& point) {
-  int count = 0;
-  for (const Operator& o : operators) count += o.point.key < point.key;
-  return count;
-}
-
 // The lines of one block that a move inserts or removes.
 struct Change {
   int block, count, rows[kMost], columns[kMost];
@@ -122,18 +97,27 @@ class HybridizationWalker final : public Walker {
   }
 
  private:
-  // Moving the latest real operator to the other branch changes only the sign of what is measured
-  // at earlier times, so those are left out.
+  // The latest real operator can move to the other branch without changing the determinants. The
+  // two configurations cancel at earlier times, which are left out, and are measured together
+  // later.
   void measure_density() {
     const int earlier = count_earlier(operators_, cuts_[cut_]);
+    const int latest = latest_real(operators_, earlier, mesh_);
+    if (latest < 0) return add_density(operators_, earlier, (1 / weight_) * phase());
+    trial_ = operators_;
+    trial_[latest].point = mesh_.mirrored(trial_[latest].point);
+    const Scalar factor = (1 / (weight_ + weigh(trial_))) * phase();
+    add_density(operators_, earlier, factor);
+    add_density(trial_, latest + (latest == earlier), -1.0 * factor);
+  }
+
+  void add_density(const Operators& operators, int earlier, Scalar factor) {
     const std::size_t count = trace_.value_count();
-    Scalar factor = (1 / weight_) * phase();
     if (model_->bold && order() > 0) factor = factor * without_neighbours(earlier);
-    if (!(magnitude(factor) > 0)) return;
-    trace_.open(operators_, earlier, true);
+    if (!(magnitude(factor) > 0) || !trace_.open(operators, earlier, true)) return;
     for (int step = mesh_.steps; step >= 0; --step) {
       const Point &forward = cuts_[2 * step], &backward = cuts_[2 * step + 1];
-      if (count_earlier(operators_, forward) != count_earlier(operators_, backward)) break;
+      if (count_earlier(operators, forward) != count_earlier(operators, backward)) break;
       std::fill_n(values_.begin(), count, Scalar{});
       trace_.close(forward, values_.data());
       for (std::size_t i = 0; i < count; ++i)

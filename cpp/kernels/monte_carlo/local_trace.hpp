@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "kernels/monte_carlo/tables.hpp"
+#include "kernels/monte_carlo/operators.hpp"
 
 namespace neqdmft::monte_carlo {
 
@@ -14,17 +14,6 @@ struct LocalSpace {
   std::vector<int> targets;      // by operator, then sector; −1 if it annihilates the sector
   std::vector<Scalar> matrices;  // in that order, each with axes (target, source)
 };
-
-struct Operator {
-  Point point;
-  int kind;
-  int block;  // −1 for the c of a Green's function, which has no line
-  int index;  // the row of a creator or the column of an annihilator in its block's determinant
-
-  bool creates() const { return kind % 2; }
-};
-
-using Operators = std::vector<Operator>;  // in the order of the contour
 
 // The first tables are the elements of the sectors' propagators. With a `probed` block, the cut is
 // closed by each of its creators; with −1 it is left open, which gives the density matrix.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstring>
 #include <vector>
@@ -14,6 +15,7 @@ enum Branch { kForward, kBackward, kImaginary };
 
 struct Stencil {
   int first;
+  int only = -1;  // the one weight that is not zero, if it is known that there is only one
   double weights[4];
 
   // Around x, among the nodes 0, ..., count − 1.
@@ -53,10 +55,23 @@ struct Mesh {
             {steps ? time * ((real_nodes - 1) / t_max()) : 0, real_nodes}};
   }
 
+  // On the other real branch.
+  Point mirrored(const Point& point) const {
+    return {2 * t_max() + 2 - point.key, point.branch == kForward ? kBackward : kForward,
+            point.stencil};
+  }
+
+  Point at_step(Branch branch, int step) const {
+    Point point = at(branch, step * dt);
+    for (int k = 0; k < 4; ++k)
+      if (std::abs(point.stencil.weights[k] - 1) < 1e-12) point.stencil.only = k;
+    return point;
+  }
+
   // Where a contour that ends at this step turns back: after its forward branch, and before the
   // backward one.
   Point tip(int step) const {
-    Point point = at(kForward, step * dt);
+    Point point = at_step(kForward, step);
     point.key = t_max() + 1;
     return point;
   }
@@ -68,7 +83,7 @@ struct Mesh {
     if (imaginary)
       for (const double time : tau) points.push_back(at(kImaginary, time));
     for (int n = 0; n <= step; ++n)
-      for (const Branch branch : {kForward, kBackward}) points.push_back(at(branch, n * dt));
+      for (const Branch branch : {kForward, kBackward}) points.push_back(at_step(branch, n));
     return points;
   }
 
@@ -105,6 +120,10 @@ class Lookup {
     Pair sum{};
     if (stride_ == 0) {
       sum = along(line_, row);
+    } else if (a_.only >= 0) {
+      sum = along(b_, row + a_.only * stride_);
+    } else if (b_.only >= 0) {
+      sum = along(a_, row + b_.only, stride_);
     } else {
 #pragma GCC unroll 4
       for (int k = 0; k < 4; ++k) sum += a_.weights[k] * along(b_, row + k * stride_);
@@ -115,11 +134,12 @@ class Lookup {
  private:
   using Pair = double __attribute__((vector_size(sizeof(Scalar))));
 
-  [[gnu::always_inline]] static Pair along(const Stencil& stencil, const Scalar* row) {
+  [[gnu::always_inline]] static Pair along(const Stencil& stencil, const Scalar* row,
+                                           std::size_t stride = 1) {
     const double* w = stencil.weights;
-    const auto z = [row](int k) {
+    const auto z = [=](int k) {
       Pair pair;
-      std::memcpy(&pair, row + k, sizeof pair);
+      std::memcpy(&pair, row + k * stride, sizeof pair);
       return pair;
     };
     return (w[0] * z(0) + w[1] * z(1)) + (w[2] * z(2) + w[3] * z(3));

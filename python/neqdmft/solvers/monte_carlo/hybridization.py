@@ -20,7 +20,8 @@ from neqdmft.solvers.stochastic import Batch, Sampler
 from neqdmft.solvers.strong_coupling.run import StrongCouplingRun
 from neqdmft.solvers.strong_coupling.states import LocalStates
 
-_SAMPLES_OF_GREEN = 0.25  # of all rows of G together, for each one of the density matrix
+# Of all rows of G together, for each one of the density matrix, without and with bold lines.
+_SAMPLES_OF_GREEN = {False: 0.4, True: 1.0}
 _SMALL_BATCH = 2000  # up to this size, G gets as many
 _FEWEST_IN_A_ROW = 4
 _HIGHEST_ORDER = 6  # of the integral, since higher ones magnify the noise
@@ -75,7 +76,7 @@ class HybridizationSampler(Sampler):
         """Take this many further samples on each chain, and write all steps of G from them."""
         if self._tables.outdated():
             self._load()
-        of_green = max(_SAMPLES_OF_GREEN * samples, min(samples, _SMALL_BATCH))
+        of_green = max(_SAMPLES_OF_GREEN[bool(self._nca)] * samples, min(samples, _SMALL_BATCH))
         counts = [max(math.ceil(of_green * share), _FEWEST_IN_A_ROW) for share in self._shares]
         (sums, *rows), tally = self._chains.run([samples, *counts])
         rhos, phases = self._density_matrices(sums, samples)
@@ -110,13 +111,14 @@ class HybridizationSampler(Sampler):
     ) -> None:
         grid, d = self._grid, self._orbitals
         nodes, times = len(grid.tau), len(grid.t)
-        rows = np.zeros((len(sums), (nodes + 2 * times) * 2 * d), complex)
+        rows = np.zeros((len(sums), (self._tables.measured_nodes + 2 * times) * 2 * d), complex)
         anticommutators = np.zeros((len(sums), 1), complex)
         for task, values in enumerate(sums):
             rows[task, : len(values)] = values
             forward, backward = values.reshape(-1, 2 * d)[-2:, task // times % d]
             anticommutators[task] = forward - backward
         estimate = self._green_ratio.estimate(rows, anticommutators, np.array(counts)[:, None])
+        estimate = self._tables.on_all_nodes(estimate.reshape(len(sums), -1, 2 * d))
         by_block = estimate.reshape(len(self._blocks), d, times, -1, 2, d).transpose(
             0, 4, 2, 3, 1, 5
         )

@@ -77,7 +77,8 @@ class InteractionSampler(Sampler):
         grid, u, weiss, block = self._site.grid, self._u, self._weiss[spin], self._blocks[spin]
         nodes = len(grid.tau)
         if not self._imaginary:
-            rows = np.pad(rows, ((0, 0), (nodes, 0)))
+            rows = np.pad(rows, ((0, 0), (self._tables.measured_nodes, 0)))
+        rows = self._tables.on_all_nodes(rows)
         if self._symmetric:
             mixed, greater, lesser = rows[:, :nodes], rows[:, nodes::2], rows[:, nodes + 1 :: 2]
             mixed[:] = (mixed - mixed[:, ::-1].conj()) / 2

@@ -4,19 +4,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from pydlr.kernel import kernel
 
 from neqdmft import checks
 from neqdmft._native import kernels
 from neqdmft.arrays import ComplexArray, RealArray
-from neqdmft.contour import EQUILIBRIUM, ContourFunction, ContourGrid, Slice
+from neqdmft.contour import EQUILIBRIUM, ContourFunction, ImaginaryTime, Slice
 from neqdmft.contour.function import dagger
 from neqdmft.errors import InputError
 from neqdmft.site import Site
 
 _NODES_PER_CUTOFF = 1.25  # which is ten for each unit of β times the largest physical energy
 _MOST_NODES = 8000
-_KEPT_SINGULAR_VALUES = 1e-6
+_MEASURED_TOLERANCE = 1e-6
 
 
 class Parts(NamedTuple):
@@ -47,6 +46,15 @@ class Tables:
         Whether the chains visit the imaginary branch.
     elements
         About how many scalar tables there will be.
+
+    Attributes
+    ----------
+    mesh
+        The nodes, and the points at which the chains measure.
+    measured_nodes
+        The number of imaginary times among those.
+    to_times
+        The interpolation from the grid's real times to the nodes.
     """
 
     def __init__(self, site: Site, *, imaginary: bool, elements: int) -> None:
@@ -77,11 +85,10 @@ class Tables:
         if grid.steps:
             degree = min(5, (grid.steps - 1) | 1)
             self.to_times = make_interp_spline(grid.t, np.eye(len(grid.t)), degree)(times)
-        self.mesh = kernels.Mesh(grid.steps, grid.dt, grid.beta, grid.tau, len(times), count + 4)
-        # Noise on the nodes would need huge Lehmann coefficients, which spoil convolutions.
-        modes, sizes, _ = np.linalg.svd(kernel(nodes.tau / grid.beta, nodes.poles * grid.beta))
-        modes = modes[:, sizes > _KEPT_SINGULAR_VALUES * sizes[0]]
-        self._smoothing = modes @ modes.T
+        # Noise on all nodes would need huge Lehmann coefficients, which spoil convolutions.
+        few = ImaginaryTime.for_cutoff(grid.beta, nodes.cutoff, _MEASURED_TOLERANCE)
+        self.measured_nodes, self._to_nodes = len(few), few.interpolation(grid.tau)
+        self.mesh = kernels.Mesh(grid.steps, grid.dt, grid.beta, few.tau, len(times), count + 4)
 
     def outdated(self) -> bool:
         """Return whether the site's levels or Δ have changed since the last call."""
@@ -99,11 +106,16 @@ class Tables:
         fine += [x[4] @ tau.T, x[5] @ tau.T]
         return np.concatenate([f.reshape(*f.shape[:2], -1) for f in fine], axis=2).ravel()
 
+    def on_all_nodes(self, rows: ComplexArray) -> ComplexArray:
+        """Return values at each step and `Mesh::columns`, with the grid's τ for those measured."""
+        mixed = np.einsum("ij,tj...->ti...", self._to_nodes, rows[:, : self.measured_nodes])
+        return np.concatenate([mixed, rows[:, self.measured_nodes :]], axis=1)
+
     def function(self, rows: ComplexArray) -> ContourFunction:
-        """Return the Hermitian function from its values at each step and `Mesh::columns`."""
-        grid: ContourGrid = self._grid
+        """Return the Hermitian function from what `on_all_nodes` gives."""
+        grid = self._grid
         nodes = len(grid.tau)
-        mixed = np.einsum("ij,tjab->tiab", self._smoothing, rows[:, :nodes])
+        mixed = rows[:, :nodes].copy()
         mixed[0] = (mixed[0] - dagger(mixed[0])) / 2
         weights = (np.tri(len(rows)) - np.eye(len(rows)) / 2)[:, :, None, None]
         halves = weights * rows[:, nodes::2], weights * rows[:, nodes + 1 :: 2]
