@@ -1,4 +1,6 @@
 foreach(isa IN LISTS NEQDMFT_INSTRUCTION_SETS)
   add_executable(benchmark_${isa} contour_benchmark.cpp)
   target_link_libraries(benchmark_${isa} PRIVATE kernels_${isa})
+  add_executable(determinant_benchmark_${isa} determinant_benchmark.cpp)
+  target_link_libraries(determinant_benchmark_${isa} PRIVATE kernels_${isa})
 endforeach()
