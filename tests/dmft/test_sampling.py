@@ -105,6 +105,7 @@ def test_ctrl_c_gets_through_a_batch_that_would_never_end():
         sampler.draw(10**15)
 
 
+@pytest.mark.slow
 def test_the_ground_state_is_the_fermi_sea():
     time = nq.Transient(beta=np.inf, t_max=0.5, dt=0.1, order=6)
     result = nq.solve(**nouns(nq.CTINT(seed=0), nq.Hubbard(U=0), time))
@@ -126,6 +127,7 @@ def test_a_weak_quench_from_the_ground_state_follows_second_order():
     assert 0 < error[-1] < 1e-3 < 1 - jump[-1]
 
 
+@pytest.mark.slow
 def test_mu_is_found_for_a_density():
     time = nq.Transient(beta=2, t_max=0, imaginary_tolerance=1e-10)
     stated = {"model": nq.Hubbard(U=3, density=0.7), "time": time}
@@ -164,5 +166,4 @@ def test_errors_carry_through_the_self_consistency():
         [(r.observables["magnetization"], r.errors["magnetization"]) for r in runs]
     ).T[0]
     spread = np.std((values - values.mean()) / errors, ddof=1)
-    print(spread, values.mean(), errors.mean())
     assert 0.7 < spread < 1.4

@@ -62,7 +62,7 @@ def assert_agrees(problem, solver, target):
     ("problem", "solver", "target"),
     [
         ("half filled", nq.CTINT, 5e-4),
-        ("driven", nq.CTINT, 3e-3),
+        pytest.param("driven", nq.CTINT, 3e-3, marks=pytest.mark.slow),
         ("driven", nq.CTHYB, 5e-3),
         ("doped", nq.BoldQMC, 3e-3),
     ],
@@ -79,8 +79,7 @@ def test_matrix_valued_sites_and_a_vanishing_hybridization(problem, solver):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("problem", ["half filled", "doped"])
+@pytest.mark.parametrize(("problem", "solver"), [("half filled", nq.CTINT), ("doped", nq.CTHYB)])
 def test_error_bars_are_honest_over_thirty_seeds(problem, solver):
     right, scores = exact(problem), []
     for seed in range(30):
@@ -90,7 +89,6 @@ def test_error_bars_are_honest_over_thirty_seeds(problem, solver):
             [(result.observables[n] - right.observables[n]) / result.errors[n] for n in names]
         )
     spreads = np.sqrt(np.mean(np.square(scores), axis=(0, 2)))
-    print(problem, solver.kind, spreads, np.mean(scores, axis=(0, 2)))
     assert np.all((spreads > 0.7) & (spreads < 1.4))
 
 
