@@ -157,7 +157,7 @@ def test_components_are_sliced_like_arrays(key):
         np.testing.assert_array_equal(component[key], np.asarray(component)[key])
 
 
-def test_extrapolation_has_the_order_of_the_grid():
+def test_extrapolation_is_two_orders_above_the_grid():
     misses = []
     for steps in (20, 40):
         system, grid = DrivenSystem(1), make_grid(steps, order=4)
@@ -165,7 +165,7 @@ def test_extrapolation_has_the_order_of_the_grid():
         exact = green[steps].data
         green.extrapolate(steps)
         misses.append(np.abs(green[steps].data - exact).max())
-    assert np.log2(misses[0] / misses[1]) == pytest.approx(4, abs=0.4)
+    assert np.log2(misses[0] / misses[1]) == pytest.approx(6, abs=0.4)
 
 
 @given(st.integers(2, 9), st.lists(st.floats(-1, 1), min_size=9, max_size=9))

@@ -104,7 +104,7 @@ def test_bad_arguments(arguments, message):
 def test_observables_that_cannot_be_measured_are_refused():
     with pytest.raises(nq.InputError, match="x is not Hermitian"):
         solve(nq.Hubbard(U=1, measure={"x": up.dag * down}))
-    with pytest.raises(nq.InputError, match=r"ipt does not evaluate .*these do: .*exact"):
-        solve(nq.Hubbard(U=1, measure={"x": n_up}), "ipt")
+    with pytest.raises(nq.InputError, match=r"migdal does not evaluate .*these do: .*exact"):
+        solve(nq.Holstein(omega=1, g=1, measure={"x": n_up}), "migdal")
     with pytest.raises(nq.InputError, match="'phonon_variance' is taken"):
         nq.Holstein(omega=1, g=1, measure={"phonon_variance": n_up})
