@@ -17,7 +17,7 @@
 namespace neqdmft::monte_carlo {
 namespace {
 
-constexpr double kDamping = 0.3, kShareOfPairs = 0.1;
+constexpr double kShareOfPairs = 0.1;
 constexpr int kMost = Determinant::kMostAtOnce;
 
 // The lines of one block that a move inserts or removes.
@@ -177,7 +177,7 @@ class HybridizationWalker final : public Walker {
     if (!model_->bold) return;
     for (const Entry& e : neighbours)
       if (e.block == block && std::max(e.row, e.column) >= first)
-        a.entry(e.row, e.column) = kDamping * a.entry(e.row, e.column);
+        a.entry(e.row, e.column) = e.damping * a.entry(e.row, e.column);
   }
 
   Point random_point(Random& random) const {
@@ -216,7 +216,7 @@ class HybridizationWalker final : public Walker {
     const bool rescaled = save_if_unshared(neighbours_, trial_neighbours_);
     if (!rescaled && !(needed < ratio)) return false;
     for (int c = 0; c < change_count_; ++c) determinants_[changes_[c].block].accept_insertion();
-    if (rescaled && !(needed < ratio * scale_unshared(1 / kDamping))) return restore();
+    if (rescaled && !(needed < ratio * scale_unshared(false))) return restore();
     return adopt(weight);
   }
 
@@ -241,7 +241,7 @@ class HybridizationWalker final : public Walker {
     if (!(weight > 0)) return false;
     if (model_->bold) list_neighbours(trial_, trial_neighbours_);
     const bool rescaled = save_if_unshared(trial_neighbours_, neighbours_);
-    if (rescaled) ratio *= scale_unshared(kDamping);
+    if (rescaled) ratio *= scale_unshared(true);
     for (int c = 0; c < change_count_; ++c) {
       const Change& change = changes_[c];
       ratio *= determinants_[change.block].removal_ratio(change.count, change.rows, change.columns);
@@ -272,10 +272,11 @@ class HybridizationWalker final : public Walker {
     return true;
   }
 
-  double scale_unshared(double factor) {
+  double scale_unshared(bool damp) {
     double ratio = 1;
     for (const Entry& e : unshared_)
-      ratio *= determinants_[e.block].scale_entry(e.row, e.column, factor);
+      ratio *=
+          determinants_[e.block].scale_entry(e.row, e.column, damp ? e.damping : 1 / e.damping);
     return ratio;
   }
 
@@ -319,7 +320,7 @@ class HybridizationWalker final : public Walker {
         for (int j = 0; j < a.size(); ++j) exact_.entry(i, j) = a.entry(i, j);
       for (const Entry& e : neighbours_)
         if (e.block == block)
-          exact_.entry(e.row, e.column) = (e == parted) / kDamping * a.entry(e.row, e.column);
+          exact_.entry(e.row, e.column) = (e == parted) / e.damping * a.entry(e.row, e.column);
       if (!exact_.recompute(a.size())) return {};
       ratio = ratio * exact_.ratio_to(a);
     }

@@ -21,14 +21,20 @@ using Operators = std::vector<Operator>;  // in the order of the contour
 // A line's place in the determinants.
 struct Entry {
   int block = -1, row = 0, column = 0;
-  bool operator==(const Entry&) const = default;
+  double damping = 1;  // of a line between neighbours, in the bold expansion
+
+  bool operator==(const Entry& e) const {
+    return block == e.block && row == e.row && column == e.column;
+  }
 };
 
 // The line from operator k to the next one around the contour, if there can be one.
 inline Entry line_after(const Operators& operators, std::size_t k) {
   const Operator &a = operators[k], &b = operators[k + 1 < operators.size() ? k + 1 : 0];
   if (a.block != b.block || a.creates() == b.creates()) return {};
-  return {a.block, (a.creates() ? a : b).index, (a.creates() ? b : a).index};
+  // Equal dampings could keep a matrix of low rank singular, so they vary with the times.
+  const double damping = 0.2 + 0.1 * (a.point.stencil.weights[1] + b.point.stencil.weights[1]);
+  return {a.block, (a.creates() ? a : b).index, (a.creates() ? b : a).index, damping};
 }
 
 inline void list_neighbours(const Operators& operators, std::vector<Entry>& entries) {

@@ -5,6 +5,7 @@ Markov chain, and its autocorrelation carries the errors through the self-consis
 """
 
 import math
+import secrets
 from collections.abc import Callable, Mapping, Sequence
 from time import perf_counter
 
@@ -81,9 +82,7 @@ class Sampling:
             "use fewer steps",
         )
         self._chains = solver.chains or get_threads()
-        self._seed = solver.seed
-        if self._seed is None:
-            self._seed = int(np.random.default_rng().integers(2**63))
+        self._seed: int = secrets.randbits(63) if solver.seed is None else solver.seed
         seeds = np.random.SeedSequence(self._seed).spawn(len(system.sites))
         self._runs = [
             _Drawn(solver.sampler(site, seed.spawn(self._chains)))

@@ -41,7 +41,7 @@ class HybridizationSampler(Sampler):
         self._states = states = LocalStates(self._atom.model, symmetric=len(self._blocks) == 1)
         self._nca = StrongCouplingRun(site, 1, mixing=True) if bold else None
         sectors, flavours = states.sectors, len(self._blocks) * self._orbitals
-        self._tables = Tables(site, imaginary=True, elements=sectors.sizes @ sectors.sizes)
+        self._tables = Tables(site, imaginary=True, elements=int(np.sum(sectors.sizes**2)))
 
         fermions = chain(*self._atom.fermions.values())
         moves = [sectors.transitions(o) for c in fermions for o in (c, c.dag)]
