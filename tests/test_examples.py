@@ -10,10 +10,10 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-def run(path, folder, monkeypatch):
+def run(path, folder, monkeypatch, *options):
     mpl.use("agg")
     monkeypatch.chdir(folder)
-    monkeypatch.setattr("sys.argv", [str(path)])
+    monkeypatch.setattr("sys.argv", [str(path), *options])
     try:
         return runpy.run_path(str(path), run_name="__main__")
     finally:
@@ -43,3 +43,12 @@ def test_the_users_ladder_is_short_and_conserving(tmp_path, monkeypatch):
 def test_examples_draw_their_figures(name, tmp_path, monkeypatch):
     run(ROOT / f"examples/{name}.py", tmp_path, monkeypatch)
     assert list(tmp_path.glob("*.png"))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the Monte Carlo iteration had not settled")
+def test_the_monte_carlo_quench_runs_on_a_small_budget(tmp_path, monkeypatch):
+    options = ["--seconds", "1", "--t-max", "0.4", "-U", "2"]
+    result = run(ROOT / "examples/monte_carlo_quench.py", tmp_path, monkeypatch, *options)["result"]
+    assert result.observables["double_occupancy"][-1] == pytest.approx(0.197, abs=0.005)
+    assert (tmp_path / "monte_carlo_quench.png").exists()
