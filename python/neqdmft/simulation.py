@@ -138,10 +138,7 @@ class Simulation:
             raise
         self.last_step = step
         if self.finished:
-            with self._timed("steps"), recorded_warnings(self._warnings):
-                self._system.review(step)
-                self.problem.model.review(self._series())
-                warn_of_drift(self.problem, self._series(), self._grid)
+            self._review()
 
     def run(self, *, callback: Callback | None = None, progress: bool = False) -> Result:
         """Take the remaining steps and return the result; see `solve` for the arguments."""
@@ -156,6 +153,7 @@ class Simulation:
             for _ in self:
                 bar.advance(self.last_step)
                 if callback is not None and callback(self) is True:
+                    self._review()
                     break
         finally:
             bar.close()
@@ -188,6 +186,12 @@ class Simulation:
             statistics=replace(statistics, monte_carlo=sampling.statistics),
             fluctuations=sampling.fluctuations.truncated(self._state(), steps),
         )
+
+    def _review(self) -> None:
+        with self._timed("steps"), recorded_warnings(self._warnings):
+            self._system.review(self.last_step)
+            self.problem.model.review(self._series())
+            warn_of_drift(self.problem, self._series(), self._grid)
 
     def _begin(self) -> None:
         with self._timed("equilibrium"), np.errstate(all="ignore"):

@@ -46,6 +46,12 @@ def test_a_callback_can_end_the_run():
     assert solve(callback=lambda simulation: simulation.t > 0.58).t[-1] == pytest.approx(0.6)
 
 
+def test_a_run_that_is_ended_early_still_warns_of_its_drift():
+    model = nq.Hubbard(U=nq.Quench(before=0, after=6))
+    with pytest.warns(nq.AccuracyWarning, match="energy drifts"):
+        solve(model=model, solver="ipt", t_max=4, callback=lambda simulation: simulation.t > 2.9)
+
+
 @pytest.mark.parametrize(("t_max", "times"), [(0, 1), (0.1, 3), (0.52, 12)])
 def test_short_runs_keep_their_accuracy(whole, t_max, times):
     values = solve(t_max=t_max).observables["kinetic_energy"]
