@@ -2,11 +2,13 @@ cmake_minimum_required(VERSION 3.20)
 project(neqdmft LANGUAGES CXX)
 
 # pip builds the Python modules; plain CMake builds the C++ tests and benchmarks.
+set(for_pip OFF)
 set(standalone ON)
 if(SKBUILD)
+  set(for_pip ON)
   set(standalone OFF)
 endif()
-option(NEQDMFT_PYTHON "Build the Python modules" ${SKBUILD})
+option(NEQDMFT_PYTHON "Build the Python modules" ${for_pip})
 option(NEQDMFT_TESTS "Build the C++ tests and benchmarks" ${standalone})
 option(NEQDMFT_WERROR "Treat compiler warnings as errors" OFF)
 
