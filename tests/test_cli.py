@@ -53,7 +53,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(cli, "_draw", lambda *arguments, overwrite: None)
+    monkeypatch.setattr(cli.pictures, "draw", lambda *arguments, overwrite: None)
 
 
 def call(*arguments):
@@ -138,7 +138,7 @@ def test_bad_input_through_the_real_command(old, new, cause):
 )
 def test_bad_arguments_are_refused_before_the_run(arguments, cause, monkeypatch):
     Path("old.h5").write_text("old")
-    monkeypatch.setattr(cli, "Simulation", None)
+    monkeypatch.setattr(cli.run, "Simulation", None)
     done = call(*arguments.split())
     assert done.exit_code == 2
     assert cause in done.stderr
@@ -223,7 +223,7 @@ def test_sigterm_while_saving_lets_it_finish(monkeypatch):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_a_partial_result(number):
     change("t_max = 0.5", "t_max = 15")
-    program = "from neqdmft import cli; cli._SILENT_SECONDS = 0; cli.main()"
+    program = "from neqdmft import cli; cli.run._SILENT_SECONDS = 0; cli.main()"
     with subprocess.Popen(
         [sys.executable, "-c", program, "run", "in/q.toml"],
         stderr=subprocess.PIPE,

@@ -1,0 +1,30 @@
+"""``neqdmft converge``."""
+
+import sys
+
+import click
+
+from neqdmft import convergence
+from neqdmft.cli import options
+
+
+@click.command()
+@click.argument("file")
+@click.option(
+    "--accuracy",
+    type=float,
+    default=convergence.DEFAULT_ACCURACY,
+    show_default=True,
+    metavar="X",
+    help="The absolute error to find a step for.",
+)
+@options.only
+@options.threads
+@click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
+def converge(
+    file: str, accuracy: float, names: tuple[str, ...], threads: int | None, quiet: bool
+) -> None:
+    """Measure a run's numerical errors; find the step needed."""
+    options.use_threads(threads)
+    bar = not quiet and sys.stderr.isatty()
+    click.echo(convergence.converge(file, accuracy=accuracy, names=names or None, progress=bar))

@@ -1,0 +1,34 @@
+"""What commands show of a result, whichever time domain it has."""
+
+from typing import TYPE_CHECKING
+
+from neqdmft.io import report
+from neqdmft.result import Result
+from neqdmft.steady.result import SteadyResult
+from neqdmft.steady.state import SteadySummary
+
+if TYPE_CHECKING:
+    from neqdmft.io.report import Curves
+    from neqdmft.io.results import Summary
+
+
+def curves_of(result: Result | SteadyResult) -> "Curves":
+    """Return what is shown of a result."""
+    return result.summary() if isinstance(result, SteadyResult) else result
+
+
+def read_curves(path: str) -> "Summary | SteadySummary":
+    """Read what is shown of a result, and none of its large arrays."""
+    from neqdmft.io.results import is_steady, read_summary
+    from neqdmft.steady.files import read_steady_summary
+
+    return read_steady_summary(path) if is_steady(path) else read_summary(path)
+
+
+def outcome(curves: "Curves") -> str:
+    """Return the last observables and the statistics as text."""
+    return (
+        report.steady_outcome(curves)
+        if isinstance(curves, SteadySummary)
+        else report.outcome(curves)
+    )

@@ -1,0 +1,21 @@
+"""``neqdmft info``."""
+
+import click
+
+from neqdmft.cli.curves import outcome, read_curves
+from neqdmft.io import report
+
+
+@click.command()
+@click.argument("result")
+def info(result: str) -> None:
+    """Print the input and the outcome of a saved result."""
+    summary = read_curves(result)
+    click.echo(f"{result}: written by neqdmft {summary.package_version}\n")
+    click.echo(f"{report.input_lines(summary.input)}\n\n{outcome(summary)}")
+    time = summary.input.get("time")
+    t_max = time.get("t_max") if isinstance(time, dict) else None
+    if isinstance(t_max, int | float) and summary.t[-1] < t_max * (1 - 1e-9):
+        click.echo(f"partial    it ends at t = {summary.t[-1]:g}, before t_max = {t_max:g}")
+    for warning in summary.statistics.warnings:
+        click.echo(f"warning    {warning}")
