@@ -9,6 +9,7 @@ from neqdmft.arrays import RealArray
 from neqdmft.dmft.equilibrium import SEEDS
 from neqdmft.dmft.mixing import converge
 from neqdmft.errors import AccuracyWarning, ConvergenceError, recorded_warnings
+from neqdmft.io.input_files import read_input_files
 from neqdmft.lattices import BandLattice
 from neqdmft.steady import resolution
 from neqdmft.steady.drive import Drive
@@ -40,6 +41,7 @@ class SteadySearch:
 
     def __init__(self, problem: SteadyProblem) -> None:
         self._time, self._clock, self.iterations = problem.time, perf_counter(), 0
+        self._input_files = read_input_files(problem.describe())
         drive = Drive.of(problem)
         nodes = first_nodes(drive)
         grid = resolution.first_grid(drive, nodes)
@@ -74,6 +76,7 @@ class SteadySearch:
             mu=float(system.sites[0].parameters["mu"].mean()),
             statistics=SteadyStatistics(self.iterations, errors, drift, seconds, tuple(messages)),
             input=problem.describe(),
+            input_files=self._input_files,
             state=self._state(),
         )
 
