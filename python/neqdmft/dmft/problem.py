@@ -1,6 +1,6 @@
 """A calculation as the user states it, checked."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -11,6 +11,7 @@ from neqdmft.embeddings import EMBEDDINGS, Embedding, Layout, SingleSite
 from neqdmft.errors import InputError
 from neqdmft.fields import BaseField, as_field
 from neqdmft.inputs.components import build, describe
+from neqdmft.inputs.parameters import Parameter
 from neqdmft.lattices import LATTICES, Lattice
 from neqdmft.lattices.lattice import Spectrum
 from neqdmft.models import MODELS, Model
@@ -68,7 +69,7 @@ class Problem:
         )
 
     def __post_init__(self) -> None:
-        setting = self.site_model, self.lattice, self.field, self.baths
+        setting = self.impurity_models[0], self.site_lattice, self.field, self.baths
         if objection := self.solver.objection(*setting):
             fitting = [solver.kind for solver in SOLVERS if not solver.objection(*setting)]
             raise InputError(
@@ -76,15 +77,30 @@ class Problem:
                 f"these do: {', '.join(fitting) or 'none'}"
             )
         if self.field is not None:
-            self.lattice.require_field(self.field)
+            self.site_lattice.require_field(self.field)
         if self.baths and not self.embedding.takes_baths:
             raise InputError(f"the {self.embedding.kind} embedding does not take baths")
-        self.layout()
 
     @property
     def site_model(self) -> Model:
         """The model of one impurity."""
-        return self.embedding.site_model(self.model)
+        return self.embedding.site_model(self.model, self.lattice)
+
+    @property
+    def site_lattice(self) -> Lattice:
+        """The lattice that the impurities are coupled to."""
+        return self.embedding.site_lattice(self.lattice, self.field)
+
+    @property
+    def impurity_models(self) -> Sequence[Model]:
+        """The models that the solver works on: one, unless the sites differ."""
+        return self.layout().models or [self.site_model]
+
+    def parameters(self) -> dict[str, list[Parameter]]:
+        """Return each parameter of all those models, and the sites' ``potential`` if any."""
+        each = [model.parameters() for model in self.impurity_models]
+        potentials = {"potential": [*self.layout().potentials]} if self.layout().potentials else {}
+        return {name: [own[name] for own in each] for name in each[0]} | potentials
 
     def layout(self) -> Layout:
         """Return the sites and cells."""
@@ -92,7 +108,9 @@ class Problem:
 
     def initial_spectrum(self) -> Spectrum:
         """Return the range of the lattice's energies in the initial state."""
-        return self.lattice.spectrum(self.lattice.scale.initial)
+        band = self.site_lattice.initial_spectrum()
+        shifts = [potential.initial for potential in self.layout().potentials] or [0.0]
+        return Spectrum(band.lowest + min(shifts), band.highest + max(shifts), band.spread)
 
     def describe(self) -> dict[str, Any]:
         """Return the tables of the run file that states this problem."""

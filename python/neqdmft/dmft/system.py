@@ -11,7 +11,10 @@ import numpy as np
 from neqdmft.baths import BathRun
 from neqdmft.contour import EQUILIBRIUM, ContourGrid
 from neqdmft.dmft.problem import Problem
-from neqdmft.lattices import Cell, Environment
+from neqdmft.dmft.state import State
+from neqdmft.lattices import BandLattice, Cell, Environment
+from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.models.operator_model import PROBABILITY
 from neqdmft.site import Block, Site
 from neqdmft.solvers import SolverRun
 
@@ -33,6 +36,7 @@ class System:
 
     def __init__(self, problem: Problem, grid: ContourGrid) -> None:
         self.problem, self.grid, self.layout = problem, grid, problem.layout()
+        self._lattice = problem.site_lattice
         self.sites = [self._new_site() for _ in range(self.layout.sites)]
         for site, partner in self.layout.partners.items():
             self.sites[site].partner = self.sites[partner]
@@ -46,7 +50,7 @@ class System:
         self.environments = self._couple()
         self._distinct_environments = list(dict.fromkeys(self.environments.values()))
         self.set_initial_state()
-        self._solvers = [problem.solver.start(site, problem.lattice) for site in self.sites]
+        self._solvers = [problem.solver.start(site, self._lattice) for site in self.sites]
 
         self.unknowns = [f for part in self._distinct_environments for f in part.unknowns]
         self.unknowns += [f for part in self._solvers for f in part.unknowns]
@@ -97,9 +101,9 @@ class System:
     def density(self, step: int) -> float:
         """Return the mean number of electrons on a site."""
         total = sum(site.density(step) for site in self.sites)
-        if self.problem.model.localized_flavours:
+        if self.sites[0].model.localized_flavours:
             total += sum(solver.measure(step)["localized_density"] for solver in self._solvers)
-        return total / len(self.sites)
+        return total / (len(self.sites) * self.layout.cluster_sites)
 
     def measure(self, step: int) -> dict[str, float]:
         """Return the observables of a converged step, for one site and summed over its blocks."""
@@ -107,7 +111,8 @@ class System:
 
         def count(values: dict[str, float], weight: float, suffix: str = "") -> None:
             for name, value in values.items():
-                totals[name + suffix] += weight * value / len(self.sites)
+                size = 1 if name.startswith(f"{PROBABILITY}[") else self.layout.cluster_sites
+                totals[name + suffix] += weight * value / (len(self.sites) * size)
 
         measured = [solver.measure(step) for solver in self._solvers]
         if "density" not in measured[0]:
@@ -125,7 +130,8 @@ class System:
                 count(bath.measure(step), names / len(self.sites[0].distinct), f"_{index}")
         blocks = self.sites[0].blocks
         if not self.layout.symmetric and {"up", "down"} <= blocks.keys():
-            totals["magnetization"] = blocks["up"].density(step) - blocks["down"].density(step)
+            moment = blocks["up"].density(step) - blocks["down"].density(step)
+            totals["magnetization"] = moment / self.layout.cluster_sites
         return dict(totals) | self.problem.embedding.order_parameters(self.sites, measured, step)
 
     def forecast(self) -> float:
@@ -136,6 +142,22 @@ class System:
         """Let the lattice warn of errors of its own, up to a converged step."""
         for environment in self._distinct_environments:
             environment.review(step)
+
+    def state(self) -> State:
+        """Return the functions, which stay those that the run writes to."""
+        lattice, bands = self.problem.lattice, None
+        if isinstance(lattice, BandLattice):
+            bands = DrivenBands.on_grid(
+                self.grid, lattice.bands(), lattice.scale, self.problem.field
+            )
+            bands = bands.for_cell(next(iter(self.cells.values())))
+        return State(
+            grid=self.grid,
+            sites=[site.blocks for site in self.sites],
+            cells=self.layout.cells,
+            cell_green={name: e.green for name, e in self.environments.items() if e.green},
+            bands=bands,
+        )
 
     def _new_site(self) -> Site:
         problem, model = self.problem, self.problem.site_model
@@ -159,7 +181,7 @@ class System:
         environments = {}
         for name, cell in self.cells.items():
             if (key := frozenset(cell.blocks)) not in made:
-                made[key] = self.problem.lattice.couple(cell, self.problem.field)
+                made[key] = self._lattice.couple(cell, self.problem.field)
             environments[name] = made[key]
         return environments
 

@@ -25,7 +25,7 @@ class ChargeOrder(Embedding):
     def layout(self, model: Model, lattice: Lattice) -> Layout:
         """Return one doubled cell for each block."""
         require_bipartite(self, lattice)
-        half, one = lattice.sites(model.orbitals), np.eye(model.orbitals)
+        half, one = lattice.cell_sites(model.orbitals), np.eye(model.orbitals)
         sites = range(2 * half)
         return Layout(
             sites=len(sites),

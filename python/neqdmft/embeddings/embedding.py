@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 from neqdmft.arrays import RealArray
 from neqdmft.errors import InputError
+from neqdmft.fields import BaseField
+from neqdmft.inputs.parameters import Parameter
 from neqdmft.lattices import Lattice
 from neqdmft.models import Model
 from neqdmft.site import Site
@@ -34,6 +36,10 @@ class Layout:
         The `Site.partner` of each site that has one.
     nambu
         Whether the second half of each block's orbitals are holes.
+    cluster_sites
+        The number of the lattice's sites in each impurity.
+    models, potentials
+        The model and the on-site energy of each site, if they differ from site to site.
     """
 
     sites: int
@@ -43,6 +49,15 @@ class Layout:
     seed: Mapping[tuple[int, str], RealArray] = field(default_factory=dict)
     partners: Mapping[int, int] = field(default_factory=dict)
     nambu: bool = False
+    cluster_sites: int = 1
+    models: Sequence[Model] = ()
+    potentials: Sequence[Parameter] = ()
+
+    @classmethod
+    def plain(cls, model: Model, sites: int, **others: Any) -> Self:
+        """Return the layout without order, in which each block has one cell of all sites."""
+        cells = {name: [(site, name) for site in range(sites)] for name in model.blocks}
+        return cls(sites=sites, symmetric=model.spin_symmetric, cells=cells, **others)
 
     @property
     def cell_size(self) -> int:
@@ -61,9 +76,13 @@ class Embedding(ABC):
     kind: ClassVar[str]
     takes_baths: ClassVar[bool] = True
 
-    def site_model(self, model: Model) -> Model:
+    def site_model(self, model: Model, lattice: Lattice) -> Model:
         """Return the model of one impurity, which is what the solver sees."""
         return model
+
+    def site_lattice(self, lattice: Lattice, field: BaseField | None) -> Lattice:
+        """Return the lattice that the impurities are coupled to, or raise `InputError`."""
+        return lattice
 
     @abstractmethod
     def layout(self, model: Model, lattice: Lattice) -> Layout:

@@ -27,7 +27,7 @@ class Neel(Embedding):
         if model.blocks != SPINS:
             raise InputError("the neel embedding needs a model with the spins up and down")
         require_bipartite(self, lattice)
-        sites = lattice.sites(model.orbitals)
+        sites = lattice.cell_sites(model.orbitals)
         cells = {
             order[0]: [(site, spin) for spin in order for site in range(sites)]
             for order in (SPINS, SPINS[::-1])

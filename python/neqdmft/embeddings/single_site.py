@@ -16,6 +16,4 @@ class SingleSite(Embedding):
 
     def layout(self, model: Model, lattice: Lattice) -> Layout:
         """Return one cell for each block."""
-        sites = lattice.sites(model.orbitals)
-        cells = {name: [(site, name) for site in range(sites)] for name in model.blocks}
-        return Layout(sites=sites, symmetric=model.spin_symmetric, cells=cells)
+        return Layout.plain(model, lattice.cell_sites(model.orbitals))

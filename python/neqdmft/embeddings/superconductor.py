@@ -26,7 +26,7 @@ class Superconductor(Embedding):
     kind: ClassVar[str] = "superconductor"
     takes_baths: ClassVar[bool] = False
 
-    def site_model(self, model: Model) -> Model:
+    def site_model(self, model: Model, lattice: Lattice) -> Model:
         """Return the model in Nambu form."""
         if not isinstance(model, OperatorModel) or model.blocks != SPINS:
             raise InputError("the superconductor needs a model with the spins up and down")
@@ -36,7 +36,7 @@ class Superconductor(Embedding):
         """Return one cell of spinors."""
         if not isinstance(lattice, BandLattice):
             raise InputError("the superconductor needs a lattice; a single impurity cannot order")
-        sites = range(lattice.sites(model.orbitals))
+        sites = range(lattice.cell_sites(model.orbitals))
         pairing = -np.roll(np.eye(2 * model.orbitals), model.orbitals, axis=0)
         return Layout(
             sites=len(sites),

@@ -7,6 +7,7 @@ from neqdmft.lattices.dos import DensityOfStates
 from neqdmft.lattices.hypercubic import Hypercubic
 from neqdmft.lattices.impurity import Impurity
 from neqdmft.lattices.lattice import Cell, Environment, Lattice
+from neqdmft.lattices.open_chain import OpenChain
 from neqdmft.lattices.tight_binding import TightBinding
 from neqdmft.lattices.wannier90 import Wannier90
 
@@ -19,6 +20,7 @@ LATTICES: tuple[type[Lattice], ...] = (
     DensityOfStates,
     TightBinding,
     Wannier90,
+    OpenChain,
     Impurity,
 )
 
@@ -34,6 +36,7 @@ __all__ = [
     "Hypercubic",
     "Impurity",
     "Lattice",
+    "OpenChain",
     "Square",
     "TightBinding",
     "Wannier90",

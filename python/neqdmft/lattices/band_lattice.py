@@ -50,7 +50,7 @@ class BandLattice(Lattice):
         """
         return self.scale.initial * self.bands().hamiltonian(k)
 
-    def sites(self, orbitals: int) -> int:
+    def cell_sites(self, orbitals: int) -> int:
         """Return the number of sites in a cell, each a run of consecutive orbitals.
 
         A single band serves any number of orbitals, which then do not mix by hopping.

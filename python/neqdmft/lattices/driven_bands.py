@@ -28,7 +28,7 @@ class DrivenBands:
     axis
         The `direction` of a linearly polarised field, and otherwise None.
     copies
-        The number of orbitals of a site on a one-band lattice, each of which gets that band.
+        The number of a site's orbitals, if the lattice has one there and they all hop like it.
     sublattices
         2 if the cell is doubled, so that ε hops from one half to the other.
     holes
@@ -146,7 +146,7 @@ class DrivenBands:
 
         def at(labels: RealArray) -> ComplexArray:
             values = function(self.bands.shifted(labels, potential))
-            return values * np.eye(self.copies) if self.copies > 1 else values
+            return np.asarray(np.kron(values, np.eye(self.copies)) if self.copies > 1 else values)
 
         matrices = at(points)
         if self.holes:

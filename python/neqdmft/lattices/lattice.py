@@ -92,9 +92,9 @@ class Lattice(ABC):
     def bipartite(self) -> bool:
         """Whether there are two sublattices, so that every state ε has a partner −ε."""
 
-    @abstractmethod
-    def sites(self, orbitals: int) -> int:
+    def cell_sites(self, orbitals: int) -> int:
         """Return the number of sites in a unit cell if each has this many orbitals, or refuse."""
+        return int(self.sites(orbitals))  # type: ignore[attr-defined]
 
     @abstractmethod
     def require_field(self, field: BaseField) -> None:
@@ -103,6 +103,14 @@ class Lattice(ABC):
     @abstractmethod
     def spectrum(self, v: float) -> Spectrum:
         """Return the range of one-particle energies when `scale` has the value v."""
+
+    def initial_spectrum(self) -> Spectrum:
+        """Return the range of one-particle energies in the initial state."""
+        return self.spectrum(self.scale.initial)
+
+    def largest_spread(self, t: RealArray) -> float:
+        """Return the largest standard deviation that those energies have at these times."""
+        return self.spectrum(abs(self.scale(t)).max()).spread
 
     def sample_energies(self, t: RealArray, field: BaseField | None) -> RealArray:
         """Return a few typical energies, with axes (t, sample), which dt must resolve in time."""
