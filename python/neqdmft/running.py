@@ -95,6 +95,8 @@ def read_run_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Return the nouns of a run file as objects, to pass to `solve` or `Simulation`."""
     tables = read_toml(path)
     with prefixed(os.fspath(path)):
+        if "sweep" in tables:
+            raise InputError("it has a table sweep, so start it with `neqdmft sweep` or nq.sweep")
         check_keys("a run file", Problem.of, tables)
         return dict(vars(problem_of(**tables)))
 

@@ -26,6 +26,7 @@ from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import Embedding
 from neqdmft.errors import ConvergenceError, InputError, recorded_warnings
 from neqdmft.fields import BaseField
+from neqdmft.io.input_files import read_input_files
 from neqdmft.lattices import BandLattice, Lattice
 from neqdmft.lattices.driven_bands import DrivenBands
 from neqdmft.models import Model
@@ -74,6 +75,7 @@ class Simulation:
                 field=field,
                 baths=baths,
             )
+            self._input_files = read_input_files(problem.describe())
             preflight.require_memory(problem)
             preflight.check_time_step(problem)
             self._grid = problem.time.grid(preflight.cutoff(problem))
@@ -176,6 +178,7 @@ class Simulation:
             mu=float(self.sites[0].parameters["mu"][EQUILIBRIUM]),
             statistics=statistics,
             input=self.problem.describe(),
+            input_files=self._input_files,
             state=self._state().truncated(steps),
         )
         if (sampling := self._sampling) is None:
