@@ -18,7 +18,6 @@ from neqdmft.dmft.equilibrium import EquilibriumSearch
 from neqdmft.dmft.problem import Problem, Table
 from neqdmft.dmft.progress import Progress, announce
 from neqdmft.dmft.sampling import Sampling
-from neqdmft.dmft.state import State
 from neqdmft.dmft.statistics import Statistics
 from neqdmft.dmft.stepping import converge_steps, step_failure
 from neqdmft.dmft.system import System
@@ -27,8 +26,7 @@ from neqdmft.embeddings import Embedding
 from neqdmft.errors import ConvergenceError, InputError, recorded_warnings
 from neqdmft.fields import BaseField
 from neqdmft.io.input_files import read_input_files
-from neqdmft.lattices import BandLattice, Lattice
-from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.lattices import Lattice
 from neqdmft.models import Model
 from neqdmft.result import Result
 from neqdmft.solvers import MonteCarlo, Solver
@@ -83,7 +81,9 @@ class Simulation:
             self.sites = self._system.sites
             self._sampling = None
             if isinstance(problem.solver, MonteCarlo):
-                self._sampling = Sampling(self._system, problem.solver, self._state(), self._series)
+                self._sampling = Sampling(
+                    self._system, problem.solver, self._system.state(), self._series
+                )
         self._report: Callable[[str], None] = lambda text: None
         self.last_step = EQUILIBRIUM
         self._search = EquilibriumSearch(self._system)
@@ -179,7 +179,7 @@ class Simulation:
             statistics=statistics,
             input=self.problem.describe(),
             input_files=self._input_files,
-            state=self._state().truncated(steps),
+            state=self._system.state().truncated(steps),
         )
         if (sampling := self._sampling) is None:
             return result
@@ -187,13 +187,13 @@ class Simulation:
             result,
             errors={name: sampling.errors[name][: steps + 1] for name in observables},
             statistics=replace(statistics, monte_carlo=sampling.statistics),
-            fluctuations=sampling.fluctuations.truncated(self._state(), steps),
+            fluctuations=sampling.fluctuations.truncated(self._system.state(), steps),
         )
 
     def _review(self) -> None:
         with self._timed("steps"), recorded_warnings(self._warnings):
             self._system.review(self.last_step)
-            self.problem.model.review(self._series())
+            self.problem.impurity_models[0].review(self._series())
             warn_of_drift(self.problem, self._series(), self._grid)
 
     def _begin(self) -> None:
@@ -233,23 +233,6 @@ class Simulation:
         if power.any() or self.problem.field:
             series |= {"power": power, "work": integral(power, self._grid.dt, self._grid.order)}
         return series
-
-    def _state(self) -> State:
-        system, lattice = self._system, self.problem.lattice
-        bands = None
-        if isinstance(lattice, BandLattice):
-            bands = DrivenBands.on_grid(
-                self._grid, lattice.bands(), lattice.scale, self.problem.field
-            )
-            bands = bands.for_cell(next(iter(system.cells.values())))
-        greens = {name: e.green for name, e in system.environments.items() if e.green}
-        return State(
-            grid=self._grid,
-            sites=[site.blocks for site in self.sites],
-            cells=system.layout.cells,
-            cell_green=greens,
-            bands=bands,
-        )
 
     def _require_started(self) -> int:
         if self.last_step == EQUILIBRIUM:
