@@ -12,12 +12,16 @@ from urllib.parse import unquote
 
 import h5py
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
 from neqdmft import checks
 from neqdmft.errors import InputError
-from neqdmft.inputs.components import prefixed
-from neqdmft.inputs.text import as_path
+from neqdmft.inputs.datasets import Shape as Shape
+from neqdmft.inputs.datasets import attribute as attribute
+from neqdmft.inputs.datasets import dataset as dataset
+from neqdmft.inputs.datasets import group as group
+from neqdmft.inputs.datasets import opened
+from neqdmft.inputs.datasets import read_array as read_array
 from neqdmft.io.atomic import new_file
 from neqdmft.io.sheltered import raise_held, sheltered
 from neqdmft.version import __version__
@@ -26,12 +30,7 @@ FORMAT = "neqdmft"
 FORMAT_VERSION = 1
 CHUNK_BYTES = 1 << 18
 
-Shape = tuple[int | None, ...]
-
-# Any other filter would make HDF5 look for a plug-in, and run it.
-_BUILT_IN_FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
 _NOT_IN_A_NAME = re.compile(r"[%/\x00]|^[t.]\Z")
-_CHECKED_ABOVE = 1e7  # bytes
 _FITS_IN_HEADER = 60_000
 
 
@@ -51,25 +50,9 @@ def writing(path: str | os.PathLike[str], content: str, *, overwrite: bool) -> I
 @contextmanager
 def reading(file: str | os.PathLike[str], content: str) -> Iterator[h5py.File]:
     """Yield one of our files. Whatever goes wrong inside becomes an `InputError`."""
-    path = as_path(file)
-    if not os.path.exists(path):
-        raise InputError(f"the file {path} does not exist")
-    if not os.path.isfile(path):
-        raise InputError(f"{path} is a folder, pipe or device, not a file")
-    with prefixed(str(path)):
-        try:
-            if not h5py.is_hdf5(path):
-                raise InputError(f"this is not an HDF5 file, and so no {content} of neqdmft")
-            with h5py.File(path, "r", locking=False) as opened:
-                _check_header(opened, content)
-                yield opened
-        except InputError:
-            raise
-        except PermissionError:
-            raise InputError("there is no permission to read it") from None
-        except (OSError, RuntimeError, LookupError, ValueError, TypeError, OverflowError) as error:
-            fault = "truncated; copy it again" if "truncated" in str(error) else "damaged"
-            raise InputError(f"the file is {fault} ({error!s:.200})") from None
+    with opened(file, f"{content} of neqdmft") as found:
+        _check_header(found, content)
+        yield found
 
 
 def _check_header(file: h5py.File, content: str) -> None:
@@ -98,18 +81,6 @@ def set_attributes(node: h5py.HLObject, values: Mapping[str, str | float]) -> No
     """Write numbers and short texts."""
     for name, value in values.items():
         node.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
-
-
-def attribute(node: h5py.HLObject, name: str, kind: type[str | int | float]) -> Any:
-    """Return an attribute that holds one text, integer or real number."""
-    if name in node.attrs:
-        stored = node.attrs.get_id(name)
-        kinds = {str: "S", int: "iu", float: "iuf"}[kind]
-        is_text = kind is str and h5py.check_string_dtype(stored.dtype) is not None
-        if stored.shape == () and (is_text or stored.dtype.kind in kinds):
-            value = node.attrs[name]
-            return value.decode(errors="replace") if isinstance(value, bytes) else kind(value)
-    raise InputError(f"the attribute {name} of {node.name} is missing or of the wrong type")
 
 
 def new_group(parent: h5py.Group, name: str) -> h5py.Group:
@@ -166,67 +137,9 @@ def members(parent: h5py.Group) -> dict[str, str]:
     return {unquote(key): key for key in parent if key != "t"}
 
 
-def group(parent: h5py.Group, name: str) -> h5py.Group:
-    """Return a group that lies in this very file."""
-    return _member(parent, name, h5py.Group)
-
-
-def dataset(parent: h5py.Group, name: str, kinds: str, shape: Shape | None = None) -> h5py.Dataset:
-    """Return a dataset that is safe to read, of one of NumPy's `kinds`; None is any length."""
-    found = _member(parent, name, h5py.Dataset)
-    layout = found.id.get_create_plist()
-    if layout.get_layout() == h5py.h5d.VIRTUAL or layout.get_external_count():
-        raise InputError(f"{found.name} refers to other files, which are never followed")
-    if any(layout.get_filter(i)[0] not in _BUILT_IN_FILTERS for i in range(layout.get_nfilters())):
-        raise InputError(f"{found.name} needs a plug-in; repack the file with gzip or no filter")
-    if found.shape is None or found.dtype.kind not in kinds:
-        raise InputError(f"{found.name} holds the wrong type of values, {found.dtype}")
-    if shape is not None and (
-        len(shape) != found.ndim
-        or any(n not in (None, m) for n, m in zip(shape, found.shape, strict=True))
-    ):
-        raise InputError(f"{found.name} has the shape {found.shape}, not {shape}")
-    if found.chunks:
-        _require_memory(found, found.chunks)
-        chunks = math.prod(-(-n // m) for n, m in zip(found.shape, found.chunks, strict=True))
-        written = found.id.get_num_chunks() == chunks
-    else:
-        written = found.id.get_storage_size() == found.nbytes <= found.file.id.get_filesize()
-    if not written:  # HDF5 would make up zeros
-        raise InputError(f"{found.name} was not written in full")
-    return found
-
-
-def read_array(
-    parent: h5py.Group, name: str, kinds: str = "f", shape: Shape | None = None
-) -> NDArray[Any]:
-    """Return all of a `dataset`."""
-    found = dataset(parent, name, kinds, shape)
-    _require_memory(found, found.shape)
-    return np.asarray(found[()])
-
-
 def read_json(parent: h5py.Group, name: str, kind: type[list[Any] | dict[str, Any]]) -> Any:
     """Return the list or table that `write_json` wrote."""
     value = json.loads(read_array(parent, name, "S", ()).item())
     if not isinstance(value, kind):
         raise InputError(f"{name} in {parent.name} must hold a JSON {kind.__name__}")
     return value
-
-
-def _member(parent: h5py.Group, name: str, kind: type) -> Any:
-    link = parent.get(name, getlink=True)
-    where = f"{parent.name.rstrip('/')}/{name}"
-    if link is None:
-        raise InputError(f"{where} is missing")
-    if not isinstance(link, h5py.HardLink):
-        raise InputError(f"{where} is a soft or external link, which is never followed")
-    if not isinstance(found := parent[name], kind):
-        raise InputError(f"{where} must be a {kind.__name__.lower()}")
-    return found
-
-
-def _require_memory(found: h5py.Dataset, shape: tuple[int, ...]) -> None:
-    size = math.prod(map(float, shape)) * found.dtype.itemsize
-    if size > _CHECKED_ABOVE:
-        checks.fits_in_memory(found.name, size, "read parts of it with h5py")
