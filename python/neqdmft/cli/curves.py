@@ -19,10 +19,9 @@ def curves_of(result: Result | SteadyResult) -> "Curves":
 
 def read_curves(path: str) -> "Summary | SteadySummary":
     """Read what is shown of a result, and none of its large arrays."""
-    from neqdmft.io.results import is_steady, read_summary
-    from neqdmft.steady.files import read_steady_summary
+    from neqdmft.steady.files import read_any_summary
 
-    return read_steady_summary(path) if is_steady(path) else read_summary(path)
+    return read_any_summary(path)
 
 
 def outcome(curves: "Curves") -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neqdmft import checks
+from neqdmft.arrays import ComplexArray
 from neqdmft.errors import InputError
 from neqdmft.inputs.components import prefixed
 from neqdmft.inputs.text import as_path
@@ -95,6 +96,15 @@ def read_array(
     found = dataset(parent, name, kinds, shape)
     _require_memory(found, found.shape)
     return np.asarray(found[()])
+
+
+def read_finite(found: h5py.Dataset, rows: slice) -> ComplexArray:
+    """Return some rows of a complex `dataset`, refusing NaN and infinity."""
+    _require_memory(found, (len(range(len(found))[rows]), *found.shape[1:]))
+    values = np.asarray(found[rows], complex)
+    if not np.isfinite(values).all():
+        raise InputError(f"{found.name} holds values that are not finite")
+    return values
 
 
 def _member(parent: h5py.Group, name: str, kind: type) -> Any:

@@ -85,6 +85,6 @@ def _with_paths(value: Any, folder: Path, depth: int, key: str = "") -> Any:
         return {name: _with_paths(item, folder, depth + 1, name) for name, item in value.items()}
     if isinstance(value, list):
         return [_with_paths(item, folder, depth + 1, key) for item in value]
-    if key == "file" and isinstance(value, str):
+    if key.rpartition(".")[2] == "file" and isinstance(value, str):
         return str(folder / as_path(value))
     return value

@@ -1,4 +1,4 @@
-"""The result file; docs/results.md states its layout, which later releases must keep reading."""
+"""The result file; docs/file_format.md states its layout, which later releases must read."""
 
 import os
 from collections.abc import Mapping
@@ -80,6 +80,13 @@ def read_summary(path: str | os.PathLike[str]) -> Summary:
     """Return all of a result file that is small."""
     with hdf5.reading(path, CONTENT) as file:
         return _read_summary(file)
+
+
+def read_input(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Return the input of a result file of any time domain, and its data files."""
+    with hdf5.reading(path, CONTENT) as file:
+        files = read_input_files(hdf5.group(file, "input_files"))
+        return hdf5.read_json(file, "input", dict), files
 
 
 def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:

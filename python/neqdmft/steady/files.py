@@ -1,4 +1,4 @@
-"""The file of a steady or Floquet result; docs/steady_states.md states its layout."""
+"""The file of a steady or Floquet result; docs/file_format.md states its layout."""
 
 import os
 from collections.abc import Hashable
@@ -36,8 +36,10 @@ def write_steady(path: str | os.PathLike[str], result: SteadyResult, *, overwrit
         _write_state(file, result.state)
 
 
-def read_steady_summary(path: str | os.PathLike[str]) -> SteadySummary:
-    """Return all of a result file that is small."""
+def read_any_summary(path: str | os.PathLike[str]) -> results.Summary | SteadySummary:
+    """Return all that is small of a result file of any time domain."""
+    if not results.is_steady(path):
+        return results.read_summary(path)
     with hdf5.reading(path, results.CONTENT) as file:
         return _read_summary(file)
 

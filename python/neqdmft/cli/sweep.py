@@ -1,0 +1,58 @@
+"""``neqdmft sweep``."""
+
+import warnings
+from pathlib import Path
+
+import click
+
+from neqdmft import sweeps
+from neqdmft.cli import options, pictures
+from neqdmft.cli.terminal import FAILED, fail
+from neqdmft.errors import InputError
+from neqdmft.inputs.text import as_path
+from neqdmft.io.rescue import Interrupts
+
+
+@click.command()
+@click.argument("file")
+@click.option("-o", "--output", metavar="FOLDER", help="[default: FILE's stem, in this folder]")
+@click.option("--workers", type=int, metavar="N", help="Points at once.  [default: one a core]")
+@click.option("--threads", type=int, metavar="N", help="The threads of each point.")
+@click.option("--overwrite", is_flag=True, help="Replace the results of another input.")
+@options.quiet
+def sweep(
+    file: str,
+    output: str | None,
+    workers: int | None,
+    threads: int | None,
+    overwrite: bool,
+    quiet: bool,
+) -> None:
+    """Run a TOML file at each point of its table [sweep]."""
+    folder = as_path(Path(file).stem if output is None else output)
+    with Interrupts().handled():
+        outcome = sweeps.sweep(
+            file,
+            folder=folder,
+            workers=workers,
+            threads=threads,
+            overwrite=overwrite,
+            progress=not quiet,
+        )
+    count, failed = len(outcome.paths), len(outcome.failures)
+    if failed < count:
+        _summarise(outcome, folder)
+    if not quiet:
+        click.echo(f"{count - failed} of {count} points are in {folder}")
+    if failed:
+        fail(f"{failed} point(s) failed; a second start tries only those", FAILED)
+
+
+def _summarise(outcome: sweeps.Sweep, folder: Path) -> None:
+    from matplotlib.figure import Figure
+
+    try:
+        outcome.to_csv(folder / "sweep.csv", overwrite=True)
+        pictures.save(outcome.plot(figure=Figure()), folder / "sweep.png", overwrite=False)
+    except (InputError, OSError) as error:
+        warnings.warn(f"the overview is not saved: {error}", stacklevel=1)

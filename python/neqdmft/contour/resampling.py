@@ -1,0 +1,60 @@
+"""A contour function on another grid."""
+
+import math
+import warnings
+
+import numpy as np
+
+from neqdmft.contour.function import ContourFunction
+from neqdmft.contour.grid import EQUILIBRIUM, ContourGrid
+from neqdmft.contour.slices import Slice
+from neqdmft.errors import AccuracyWarning, InputError
+
+LARGEST_ERROR = 1e-5
+"""Of an interpolation in τ, relative to the function's size; above it there is a warning."""
+
+_ROUNDING = 1e-9
+
+
+class Resampled:
+    """The slices of a Hermitian function on a grid with other τ nodes and some of its times."""
+
+    def __init__(self, function: ContourFunction, grid: ContourGrid) -> None:
+        own = function.grid
+        if not math.isclose(own.beta, grid.beta, rel_tol=_ROUNDING):
+            raise InputError(f"it was made for beta = {own.beta:.12g}, not {grid.beta:.12g}")
+        self._stride = max(round(min(grid.dt / own.dt, 1e18)), 1)
+        if grid.steps and not math.isclose(self._stride * own.dt, grid.dt, rel_tol=_ROUNDING):
+            raise InputError(
+                f"dt must be a whole multiple of its step {own.dt:.12g}, unlike {grid.dt:.12g}"
+            )
+        if self._stride * grid.steps > own.steps:
+            raise InputError(f"it ends at t = {own.t[-1]:g}, and t = {grid.t[-1]:g} is needed")
+        self._function, self._grid = function, grid
+        self._nodes = own.imaginary.interpolation(np.minimum(grid.tau, own.beta))
+        self._check_cutoff()
+
+    def __getitem__(self, step: int) -> Slice:
+        function, grid, stride = self._function, self._grid, self._stride
+        source = function[step if step == EQUILIBRIUM else step * stride]
+        mixed = np.tensordot(self._nodes, source.left_mixing, 1)
+        if step == EQUILIBRIUM:
+            return Slice(grid, step, mixed, function.sign)
+        times = slice(0, (grid.width(step) - 1) * stride + 1, stride)
+        rows = [part[source.step, times] for part in (function.greater, function.lesser)]
+        return Slice(grid, step, np.concatenate([*rows, mixed]), function.sign)
+
+    def _check_cutoff(self) -> None:
+        function, grid = self._function, self._grid
+        back = grid.imaginary.interpolation(np.minimum(function.grid.tau, grid.beta)) @ self._nodes
+        values = np.stack(
+            [function[step].left_mixing for step in (EQUILIBRIUM, grid.steps * self._stride)], 1
+        )
+        error, size = np.abs(np.tensordot(back, values, 1) - values).max(), np.abs(values).max()
+        if error > LARGEST_ERROR * size:
+            warnings.warn(
+                f"a function of τ is missed by {error / size:.0e} of its size with the cutoff "
+                f"{grid.imaginary.cutoff:.3g}; raise the cutoff, unless the data are that noisy",
+                AccuracyWarning,
+                stacklevel=3,
+            )

@@ -1,0 +1,60 @@
+"""The default executor of a sweep."""
+
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from threading import Lock, get_ident
+from typing import Any, TypeVar
+
+from neqdmft.errors import NeqdmftError
+
+_T = TypeVar("_T")
+_IDLE_SECONDS = 10  # after which a process ends, also if the sweep was killed
+
+
+class LocalProcesses(Executor):
+    """Processes of this machine, each in a pool of its own, so that a death costs one task.
+
+    They are loky's, which take lambdas and need no ``if __name__ == "__main__"``.
+    """
+
+    def __init__(self, workers: int, threads: int) -> None:
+        self._environment = {"OMP_NUM_THREADS": str(threads)}
+        self._waiters = ThreadPoolExecutor(workers)
+        self._pools: dict[int, Any] = {}
+        self._lock, self._closed = Lock(), False
+
+    def submit(self, function: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
+        """Call a function in the next free process."""
+        return self._waiters.submit(self._call, function, *args, **kwargs)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """End the processes; with `cancel_futures`, even those that are at work."""
+        self._waiters.shutdown(wait=not cancel_futures, cancel_futures=cancel_futures)
+        with self._lock:
+            self._closed = True
+            for pool in self._pools.values():
+                pool.shutdown(wait=wait, kill_workers=cancel_futures)
+            self._pools.clear()
+
+    def _call(self, function: Callable[..., _T], /, *args: Any, **kwargs: Any) -> _T:
+        from loky import ProcessPoolExecutor
+
+        try:
+            with self._lock:
+                if self._closed:
+                    raise CancelledError
+                if get_ident() not in self._pools:
+                    self._pools[get_ident()] = ProcessPoolExecutor(
+                        1, timeout=_IDLE_SECONDS, env=self._environment
+                    )
+                future: Future[_T] = self._pools[get_ident()].submit(function, *args, **kwargs)
+            return future.result()
+        except BrokenExecutor as error:
+            with self._lock:
+                self._pools.pop(get_ident(), None)
+            cause = str(error.__cause__ or "").strip(' "\n').rpartition("\n")[2]
+            raise NeqdmftError(
+                f"it could not be sent to its process: {cause}"
+                if cause
+                else "its process was killed, as when the memory runs out"
+            ) from None
