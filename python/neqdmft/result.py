@@ -20,12 +20,14 @@ from neqdmft.dmft.state import State, on_all_sites
 from neqdmft.dmft.statistics import Statistics
 from neqdmft.errors import InputError
 from neqdmft.io.input_files import read_input_files
+from neqdmft.io.xarrays import dataset_of
 from neqdmft.models.operator_model import PROBABILITY
 from neqdmft.site import Block
 from neqdmft.steady.result import SteadyResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from xarray import Dataset
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,6 +149,10 @@ class Result(Analysis):
         from neqdmft.io.results import write_result
 
         write_result(path, self, overwrite=overwrite)
+
+    def to_xarray(self) -> "Dataset":
+        """Return the observables and errors over t; it needs ``neqdmft[xarray]``."""
+        return dataset_of(self)
 
     def plot(
         self,

@@ -12,10 +12,12 @@ from neqdmft.arrays import RealArray
 from neqdmft.errors import InputError
 from neqdmft.inputs.array_checks import real_array
 from neqdmft.io.csv import write_csv
+from neqdmft.io.xarrays import array_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from xarray import DataArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +106,10 @@ class Labelled(np.ndarray[Any, Any]):
         indices = np.indices(self.shape).reshape(self.ndim, self.size)
         columns = {name: x[i] for (name, x), i in zip(self.axes.items(), indices, strict=True)}
         write_csv(path, columns | {self.name: np.asarray(self).ravel()}, overwrite=overwrite)
+
+    def to_xarray(self) -> "DataArray":
+        """Return a copy with the axes as coordinates; it needs ``neqdmft[xarray]``."""
+        return array_of(self)
 
     def __getitem__(self, key: Any) -> Any:
         values = np.asarray(self)[key]

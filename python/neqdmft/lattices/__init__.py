@@ -4,6 +4,7 @@ from neqdmft.lattices.band_lattice import BandLattice
 from neqdmft.lattices.bethe import Bethe
 from neqdmft.lattices.cubic import Chain, Cubic, Square
 from neqdmft.lattices.dos import DensityOfStates
+from neqdmft.lattices.hybridization import Hybridization
 from neqdmft.lattices.hypercubic import Hypercubic
 from neqdmft.lattices.impurity import Impurity
 from neqdmft.lattices.lattice import Cell, Environment, Lattice
@@ -22,6 +23,7 @@ LATTICES: tuple[type[Lattice], ...] = (
     Wannier90,
     OpenChain,
     Impurity,
+    Hybridization,
 )
 
 __all__ = [
@@ -33,6 +35,7 @@ __all__ = [
     "Cubic",
     "DensityOfStates",
     "Environment",
+    "Hybridization",
     "Hypercubic",
     "Impurity",
     "Lattice",
