@@ -11,7 +11,7 @@ from time import perf_counter
 
 import numpy as np
 
-from neqdmft import checks
+from neqdmft import checks, parallel
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour import EQUILIBRIUM
 from neqdmft.dmft import batches
@@ -20,7 +20,7 @@ from neqdmft.dmft.diagnostics import diagnostics, warn_of_sampling
 from neqdmft.dmft.fluctuations import Fluctuations, read_values, write_values
 from neqdmft.dmft.state import State
 from neqdmft.dmft.system import System
-from neqdmft.errors import ConvergenceError
+from neqdmft.errors import ConvergenceError, InputError
 from neqdmft.solvers.solver import SolverRun
 from neqdmft.solvers.stochastic import Batch, MonteCarlo, Sampler
 from neqdmft.threads import get_threads
@@ -81,8 +81,11 @@ class Sampling:
             3.0 * _PLANNED_BATCHES * read_values(state).nbytes,
             "use fewer steps",
         )
-        self._chains = solver.chains or get_threads()
-        self._seed: int = secrets.randbits(63) if solver.seed is None else solver.seed
+        self._ranks = ranks = parallel.current()
+        self._chains = solver.chains or sum(ranks.each(get_threads()))
+        if self._chains < ranks.size:
+            raise InputError(f"chains = {self._chains} leaves some of the {ranks.size} ranks idle")
+        self._seed: int = ranks.agreed(secrets.randbits(63)) if solver.seed is None else solver.seed
         seeds = np.random.SeedSequence(self._seed).spawn(len(system.sites))
         self._runs = [
             _Drawn(solver.sampler(site, seed.spawn(self._chains)))
@@ -101,14 +104,15 @@ class Sampling:
         """
         self._start, self.started = perf_counter(), True
         self._system.use_solvers(self._runs)
+        agreed = self._ranks.agreed
         least = size = self._resolve_phase()
         while True:
             self._iterate(size)
-            settled, first, error = self._assess()
+            settled, first, error = agreed(self._assess())
             report(f"iteration {len(self._sizes)}, error {error:.1e}")
-            if reason := self._reason_to_stop(settled, first, error):
+            if reason := agreed(self._reason_to_stop(settled, first, error)):
                 break
-            size = self._next_size(least, first, error)
+            size = agreed(self._next_size(least, first, error))
 
         weights = np.array(self._sizes[first:], float)
         observables = {name: self._history(name)[first:] for name in self._observables[0]}
@@ -136,7 +140,7 @@ class Sampling:
             self._spent += size
             self._rate = size / (perf_counter() - start)
             coherent = size * self._chains * max(phase, 0) ** 2
-            if coherent >= _COHERENT_SAMPLES or 2 * size > self._affordable():
+            if self._ranks.agreed(coherent >= _COHERENT_SAMPLES or 2 * size > self._affordable()):
                 return size
             size *= 2
 

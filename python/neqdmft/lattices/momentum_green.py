@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from neqdmft import parallel
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour import EQUILIBRIUM, ContourFunction, Convolution, Dyson, Modes, Slice, Volterra
 from neqdmft.contour.modes import ModeSolution
@@ -34,14 +35,42 @@ class CellKernel(ABC):
 
     def equation(self, energies: ComplexArray, weights: RealArray) -> MomentumEquation:
         """Return the equation of the states with these ε_k(t), whose on-site part is removed."""
-        hopping = energies - block_diagonal([block.onsite for block in self._blocks])
-        return self._equation(Modes(hopping, weights))
+        own = parallel.current().share(len(weights))
+        return self.shared_equation(energies[own], weights[own])
+
+    def shared_equation(self, energies: ComplexArray, weights: RealArray) -> MomentumEquation:
+        """Return the same from this rank's `share` of the states. Its solution is that of all."""
+        ranks, count = parallel.current(), len(weights)
+        onsite = block_diagonal([block.onsite for block in self._blocks])
+        if ranks.size == 1:
+            return self._equation(Modes(energies - onsite, weights))
+        if count == 0:
+            energies, weights = onsite[None], np.zeros(1)
+        return _Shared(self._equation(Modes(energies - onsite, weights)), count, ranks)
 
     @abstractmethod
     def _equation(self, modes: Modes) -> MomentumEquation: ...
 
     def _joined(self, slices: Sequence[Slice]) -> Slice:
         return slices[0].with_data(block_diagonal([part.data for part in slices]), 1)
+
+
+class _Shared:
+    """An equation of which each rank solves some states."""
+
+    def __init__(self, own: MomentumEquation, count: int, ranks: parallel.Ranks) -> None:
+        self._own, self._ranks, counts = own, ranks, ranks.each(count)
+        self._count, self._first, self._total = count, sum(counts[: ranks.rank]), sum(counts)
+
+    def __call__(self, step: int, moments: bool, each: bool) -> ModeSolution:
+        own = self._own(step, moments, each)
+        sums, like = np.concatenate([part.data for part in own.sums]), own.sums[0]
+        keldysh = np.zeros((self._total, *sums.shape[1:]), complex)
+        keldysh[self._first :][: self._count] = own.keldysh[: self._count]
+        sums, keldysh = np.split(self._ranks.sum(np.concatenate([sums, keldysh])), [len(sums)])
+        singles = self._ranks.joined(own.each[: self._count]) if each else own.each[:0]
+        arrays = sums.reshape(-1, *like.data.shape), keldysh, singles
+        return ModeSolution.from_arrays(like.grid, step, like.sign, arrays)
 
 
 class _SelfEnergy(CellKernel):

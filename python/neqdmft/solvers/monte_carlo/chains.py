@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from neqdmft import parallel
 from neqdmft._native import kernels
 from neqdmft.arrays import ComplexArray
 from neqdmft.solvers.stochastic import Tally
@@ -17,15 +18,16 @@ _MEMORY = 0.95  # the share of the earlier batches that a `Ratio` keeps at each 
 
 
 def seed_words(seeds: Sequence[np.random.SeedSequence]) -> NDArray[np.uint32]:
-    """Return the seeds as the kernels take them."""
-    return np.array([seed.generate_state(4) for seed in seeds], np.uint32)
+    """Return the seeds of this rank's chains, as the kernels take them."""
+    own = seeds[parallel.current().share(len(seeds))]
+    return np.array([seed.generate_state(4) for seed in own], np.uint32)
 
 
 class Chains:
     """Chains that measure about once for each renewal of their configurations."""
 
     def __init__(self, kernel: kernels.Chains, tasks: int) -> None:
-        self.kernel = kernel
+        self.kernel, self._ranks = kernel, parallel.current()
         # The samples, the sum of their orders, and the moves proposed and accepted, so far.
         self._totals = np.ones((tasks, 4))
 
@@ -35,11 +37,25 @@ class Chains:
             renewal = (1 + orders / count) / max(accepted / proposed, _LEAST_ACCEPTANCE)
             self.kernel.request(task, samples[task], math.ceil(renewal))
         while not self.kernel.advance(_BETWEEN_SIGNALS):
-            continue
+            parallel.raise_pending()
         results = [self.kernel.collect(task) for task in range(len(samples))]
-        for totals, (_, orders, proposed, accepted, _) in zip(self._totals, results, strict=True):
-            totals += orders.sum(), orders @ np.arange(len(orders)), proposed.sum(), accepted.sum()
-        return [result[0] for result in results], Tally(*results[0][1:])
+        counts = [
+            (orders.sum(), orders @ np.arange(len(orders)), proposed.sum(), accepted.sum())
+            for _, orders, proposed, accepted, _ in results
+        ]
+        self._totals += self._ranks.sum(np.array(counts))
+        parts = [result[0] for result in results]
+        sums = self._ranks.sum(np.concatenate(parts))
+        tally = _merged(self._ranks.each(Tally(*results[0][1:])))
+        return np.split(sums, np.cumsum([*map(len, parts[:-1])], dtype=int)), tally
+
+
+def _merged(tallies: Sequence[Tally]) -> Tally:
+    orders = np.zeros(max(len(tally.orders) for tally in tallies), np.intp)
+    for tally in tallies:
+        orders[: len(tally.orders)] += tally.orders
+    proposed, accepted = np.sum([(tally.proposed, tally.accepted) for tally in tallies], axis=0)
+    return Tally(orders, proposed, accepted, max(tally.drift for tally in tallies))
 
 
 class Ratio:
