@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neqdmft.arrays import ComplexArray, RealArray
-from neqdmft.contour import EQUILIBRIUM, Slice
+from neqdmft.contour import EQUILIBRIUM, ContourGrid, Slice
 from neqdmft.contour.free import Stationary
 from neqdmft.errors import InputError
 from neqdmft.fields import BaseField
@@ -52,12 +52,18 @@ class Impurity(Lattice):
         shape = (None, len(levels)) if rows else (len(levels),)
         return levels, np.atleast_2d(complex_array("couplings", self.couplings, shape))
 
+    def level_green(self, grid: ContourGrid) -> Stationary:
+        """Return Δ for v = 1."""
+        levels, couplings = self.bath()
+        residues = np.einsum("ap,bp->pab", couplings, couplings.conj())
+        return Stationary.from_poles(grid, levels, residues)
+
     @property
     def bipartite(self) -> bool:
         """False."""
         return False
 
-    def sites(self, orbitals: int) -> int:
+    def cell_sites(self, orbitals: int) -> int:
         """Return 1, if the couplings have a row for each orbital."""
         if (rows := len(self.bath()[1])) != orbitals:
             raise InputError(f"couplings has {rows} row(s), and the model {orbitals} orbital(s)")
@@ -87,9 +93,7 @@ class _Levels(LocalEnvironment):
         (block,) = cell.blocks
         grid = block.green.grid
         super().__init__(cell, grid.sample(lattice.scale, "v"))
-        levels, couplings = lattice.bath()
-        residues = np.einsum("ap,bp->pab", couplings, couplings.conj())
-        self._bath = Stationary.from_poles(grid, levels, residues)
+        self._bath = lattice.level_green(grid)
         for step in grid.all_steps():
             block.lattice_hybridization[step] = self._bath[step].scaled(self._v, self._v)
 

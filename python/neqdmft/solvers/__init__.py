@@ -1,5 +1,6 @@
 """Impurity solvers: from the hybridisation to Σ or G."""
 
+from neqdmft.solvers.dual import DualFermion
 from neqdmft.solvers.exact import Exact
 from neqdmft.solvers.falicov_kimball import FalicovKimballSolver
 from neqdmft.solvers.monte_carlo import CTHYB, CTINT, BoldQMC
@@ -29,6 +30,7 @@ SOLVERS: tuple[type[Solver], ...] = (
     CTHYB,
     BoldQMC,
     Exact,
+    DualFermion,
 )
 
 __all__ = [
@@ -40,6 +42,7 @@ __all__ = [
     "SOLVERS",
     "TOA",
     "BoldQMC",
+    "DualFermion",
     "Exact",
     "FalicovKimballSolver",
     "HartreeFock",

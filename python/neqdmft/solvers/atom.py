@@ -12,7 +12,7 @@ from neqdmft.errors import InputError
 from neqdmft.manybody import Blocks, Operator, number
 from neqdmft.manybody.blocks import SMALLER_SYSTEM
 from neqdmft.manybody.expansion import Expansion, Hamiltonian
-from neqdmft.models import OperatorModel
+from neqdmft.models import Model, OperatorModel
 from neqdmft.site import Site, rate_of
 
 if TYPE_CHECKING:
@@ -116,3 +116,11 @@ class Atom:
         self.operators += expansion.operator.by_factors().values()
         self._matrices += [matrix.tocoo() for matrix in expansion.matrices]
         return _Sum(slice(first, len(self.operators)), weights)
+
+
+def local_energy_range(model: Model) -> float:
+    """Return the width of the initial spectrum of H_loc."""
+    if not isinstance(model, OperatorModel):
+        raise InputError(f"the model {type(model).__name__} has no operator Hamiltonian")
+    energies = [np.linalg.eigvalsh(h) for h in model.sectors().initial()]
+    return float(np.ptp(np.concatenate(energies)))

@@ -45,13 +45,8 @@ class Exact(Solver):
         """Return the solver's state for one site."""
         if not isinstance(lattice, Impurity) or not isinstance(site.model, OperatorModel):
             raise InputError("the solver exact needs the impurity lattice and an operator model")
-        local, levels = site.model.space().size, len(lattice.bath()[0])
-        if (size := local * 2 ** (levels * len(site.blocks))) > self.max_states:
-            raise InputError(
-                f"the site's {local} states and {levels} bath level(s) make a Hilbert space of "
-                f"{size_as_text(size)} states, above max_states = {self.max_states}; use fewer, "
-                "raise max_states (the cost grows as its cube), or use another solver"
-            )
+        levels = len(lattice.bath()[0])
+        require_states(site.model.space().size, levels, len(site.blocks), self.max_states)
         return _Run(site, lattice)
 
 
@@ -111,7 +106,7 @@ class ClosedSystem:
 class _Run(SolverRun):
     def __init__(self, site: Site, lattice: Impurity) -> None:
         self._site, self._atom = site, Atom(site)
-        self._without_mu = self._atom.model.hamiltonian() + _bath(self._atom, lattice)
+        self._without_mu = self._atom.model.hamiltonian() + bath_hamiltonian(self._atom, lattice)
         self._solved_for: tuple[float, bool] | None = None
 
     def update(self, step: int) -> None:
@@ -143,7 +138,17 @@ class _Run(SolverRun):
         self._probabilities = np.transpose([*solution.probabilities(atom.space.modes).values()])
 
 
-def _bath(atom: Atom, lattice: Impurity) -> Operator:
+def require_states(local: int, levels: int, blocks: int, most: int) -> None:
+    """Refuse a site of `local` states that has too many together with its bath levels."""
+    if (size := local * 2 ** (levels * blocks)) > most:
+        raise InputError(
+            f"the site's {local} states and {levels} bath level(s) make a Hilbert space of "
+            f"{size_as_text(size)} states, above max_states = {most}; use fewer, "
+            "raise max_states (the cost grows as its cube), or use another solver"
+        )
+
+
+def bath_hamiltonian(atom: Atom, lattice: Impurity) -> Operator:
     """Return Σ ε_p b†_p b_p + v(t) Σ (V_ap c†_a b_p + h.c.), summed over the blocks."""
     levels, couplings = lattice.bath()
     unused = max((mode.name for mode in atom.space.modes), key=len) + " bath"

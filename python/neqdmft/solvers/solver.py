@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from neqdmft.baths import Bath
 from neqdmft.contour import ContourFunction
+from neqdmft.errors import InputError
 from neqdmft.fields import BaseField
 from neqdmft.inputs.components import describe
 from neqdmft.lattices import Lattice
@@ -58,6 +59,8 @@ class Solver(ABC):
     models, lattices, takes_baths
         What it can be combined with. Those that solve every `OperatorModel` also measure the
         user's observables. For other conditions, extend `objection`.
+    isolated
+        Whether it ignores the hybridisation, so that a step needs no iteration for its sake.
     cost_exponent
         The power of its number with which the cost of a step grows.
     """
@@ -67,6 +70,7 @@ class Solver(ABC):
     models: ClassVar[tuple[type[Model], ...]] = (Model,)
     lattices: ClassVar[tuple[type[Lattice], ...]] = (Lattice,)
     takes_baths: ClassVar[bool] = True
+    isolated: ClassVar[bool] = False
     cost_exponent: ClassVar[int] = 2
 
     @classmethod
@@ -89,6 +93,13 @@ class Solver(ABC):
     def conserving(self) -> bool:
         """Whether it conserves density and energy, so that a drift signals a numerical error."""
         return False
+
+    def in_isolation(self) -> "Solver":
+        """Return the solver that gives the Σ of a site cut off from all else, or refuse."""
+        raise InputError(
+            f"the solver {describe(self)['kind']} does not solve isolated clusters; use the "
+            "solver exact, or the embedding cellular"
+        )
 
     @abstractmethod
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
