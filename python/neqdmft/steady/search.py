@@ -5,6 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
+from neqdmft import parallel
 from neqdmft.arrays import RealArray
 from neqdmft.dmft.equilibrium import SEEDS
 from neqdmft.dmft.mixing import converge
@@ -88,7 +89,7 @@ class SteadySearch:
         for seed in seeds:
             system.set_seed(seed)
             self._converge(_ROUGH * seed, 2 * _ITERATIONS_PER_GRID)
-            if system.order() < -_ROUGH * seed:
+            if parallel.current().agreed(system.order()) < -_ROUGH * seed:
                 raise ConvergenceError(
                     "the steady state that was found is unstable against a change of its order "
                     "parameter; move away from the transition, or use a transient run"
@@ -101,7 +102,7 @@ class SteadySearch:
             change = self._converge(target, patience)
             if settled and change <= tolerance:
                 return errors
-            errors = resolution.errors(system)
+            errors = parallel.current().agreed(resolution.errors(system))
             grid, nodes = resolution.finer(system, errors)
             enough = (grid, nodes) == (system.grid, system.nodes)
             settled = enough and change <= 10 * self._time.accuracy
