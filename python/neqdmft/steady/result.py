@@ -11,6 +11,7 @@ from neqdmft.contour.slices import block_diagonal
 from neqdmft.frequency import FloquetFunction, FrequencyGrid
 from neqdmft.io.csv import write_csv
 from neqdmft.io.input_files import read_input_files
+from neqdmft.io.xarrays import dataset_of
 from neqdmft.steady.conductivity import SteadyConductivity
 from neqdmft.steady.site import SteadyBlock
 from neqdmft.steady.spectra import SteadySpectra
@@ -18,6 +19,7 @@ from neqdmft.steady.state import SteadyState, SteadyStatistics, SteadySummary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from xarray import Dataset
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,6 +98,10 @@ class SteadyResult(SteadySpectra, SteadyConductivity):
     def to_csv(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the times and all time-resolved observables as columns."""
         write_csv(path, {"t": self.t, **self.time_resolved}, overwrite=overwrite)
+
+    def to_xarray(self) -> "Dataset":
+        """Return the observables over the period; it needs ``neqdmft[xarray]``."""
+        return dataset_of(self.summary())
 
     def plot(
         self,
