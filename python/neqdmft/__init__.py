@@ -1,6 +1,6 @@
 """Nonequilibrium dynamical mean-field theory."""
 
-from neqdmft import contour, frequency, thermalization
+from neqdmft import contour, frequency, io, thermalization
 from neqdmft.analysis import Labelled
 from neqdmft.baths import FermionBath, PhononBath
 from neqdmft.convergence import converge
@@ -21,6 +21,7 @@ from neqdmft.lattices import (
     TightBinding,
     Wannier90,
 )
+from neqdmft.lattices.hybridization import Hybridization
 from neqdmft.manybody import Operator, boson, fermion, number, spin
 from neqdmft.models import (
     FalicovKimball,
@@ -56,6 +57,7 @@ from neqdmft.solvers import (
     WeakCoupling,
 )
 from neqdmft.steady.result import SteadyResult
+from neqdmft.sweeps import Sweep, sweep
 from neqdmft.threads import get_threads, set_threads
 from neqdmft.version import __version__
 
@@ -87,6 +89,7 @@ __all__ = [
     "Holstein",
     "Hubbard",
     "HubbardHolstein",
+    "Hybridization",
     "Hypercubic",
     "Impurity",
     "InputError",
@@ -117,6 +120,7 @@ __all__ = [
     "Steady",
     "SteadyResult",
     "Superconductor",
+    "Sweep",
     "TightBinding",
     "Transient",
     "Wannier90",
@@ -128,6 +132,7 @@ __all__ = [
     "fermion",
     "frequency",
     "get_threads",
+    "io",
     "load",
     "number",
     "probe_conductivity",
@@ -136,5 +141,6 @@ __all__ = [
     "set_threads",
     "solve",
     "spin",
+    "sweep",
     "thermalization",
 ]
