@@ -6,6 +6,7 @@ import click
 
 from neqdmft import convergence
 from neqdmft.cli import options
+from neqdmft.cli.terminal import require_one_process
 
 
 @click.command()
@@ -25,6 +26,7 @@ def converge(
     file: str, accuracy: float, names: tuple[str, ...], threads: int | None, quiet: bool
 ) -> None:
     """Measure a run's numerical errors; find the step needed."""
+    require_one_process()
     options.use_threads(threads)
     bar = not quiet and sys.stderr.isatty()
     click.echo(convergence.converge(file, accuracy=accuracy, names=names or None, progress=bar))

@@ -9,6 +9,7 @@ from neqdmft import checks
 from neqdmft.analysis import Labelled
 from neqdmft.cli import options
 from neqdmft.cli.curves import read_curves
+from neqdmft.cli.terminal import require_one_process
 from neqdmft.errors import InputError
 from neqdmft.inputs.text import as_path
 from neqdmft.io.atomic import require_writable
@@ -42,6 +43,7 @@ def export(
     **settings: Any,
 ) -> None:
     """Write the observables or a spectrum of a result as CSV."""
+    require_one_process()
     source, curves = as_path(result), read_curves(result)
     given = {name: value for name, value in settings.items() if value not in (None, ())}
     stem = source.stem if spectrum is None else f"{source.stem}.{spectrum}"

@@ -4,6 +4,7 @@ import click
 
 from neqdmft.cli import options, pictures
 from neqdmft.cli.curves import read_curves
+from neqdmft.cli.terminal import require_one_process
 from neqdmft.inputs.text import as_path
 from neqdmft.io.rescue import picture_of
 
@@ -17,6 +18,7 @@ from neqdmft.io.rescue import picture_of
 @options.overwrite
 def plot(result: str, output: str | None, names: tuple[str, ...], overwrite: bool) -> None:
     """Draw the observables of a saved result."""
+    require_one_process()
     summary = read_curves(result)
     path = picture_of(as_path(result)) if output is None else as_path(output)
     pictures.draw(summary, path, names or None, overwrite=overwrite)

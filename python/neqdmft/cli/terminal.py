@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from neqdmft.errors import InputError, NeqdmftError
 from neqdmft.io.rescue import Interrupted
+from neqdmft.parallel import launched_processes
 
 FAILED, BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
@@ -38,6 +39,15 @@ class Commands(click.Group):
                 fail(error, error.exit_code)
             except KeyboardInterrupt:
                 fail("stopped by SIGINT", _INTERRUPTED)
+
+
+def require_one_process() -> None:
+    """Refuse a command that mpiexec or srun would only repeat."""
+    if (count := launched_processes()) > 1:
+        raise InputError(
+            f"each of the {count} processes would repeat this command; only run and sweep share "
+            "their work, so start it without mpiexec or srun"
+        )
 
 
 def note(text: str) -> None:

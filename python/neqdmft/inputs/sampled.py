@@ -74,16 +74,20 @@ class Sampled:
 
     def derivative(self, t: ArrayLike) -> RealArray:
         """Return the exact derivative of the interpolant."""
-        return self._evaluate(self._curve.derivative(), t) / self.time_scale
+        with np.errstate(all="ignore"):  # an overflow is refused with the values
+            slope = self._curve.derivative()
+        return self._evaluate(lambda x: slope(x) / self.time_scale, t)
 
     def integral(self, t: ArrayLike) -> RealArray:
         """Return the exact integral of the interpolant from 0 to `t`."""
-        primitive = self._curve.antiderivative()
-        return (self._evaluate(primitive, t) - self._evaluate(primitive, 0.0)) * self.time_scale
+        self(0.0)  # the table must cover both ends
+        with np.errstate(all="ignore"):
+            primitive = self._curve.antiderivative()
+        return self._evaluate(lambda x: (primitive(x) - primitive(0.0)) * self.time_scale, t)
 
     def _evaluate(self, curve: Any, t: ArrayLike) -> RealArray:
         times = np.asarray(t, dtype=float)
-        first, last = self._table.values[[0, -1], 0] * self.time_scale
+        first, last = (float(x) * self.time_scale for x in self._table.values[[0, -1], 0])
         slack = _ROUNDING * (last - first)
         if np.any(times < first - slack):
             raise self._too_short(0, f"starts at t = {first:.12g}", times.min())

@@ -48,15 +48,20 @@ class Summary:
 def write_result(path: str | os.PathLike[str], result: "Result", *, overwrite: bool) -> None:
     """Write a result file."""
     with hdf5.writing(path, CONTENT, overwrite=overwrite) as file:
-        write_run(file, _DOMAIN, result, result.observables)
-        write_named(file, "errors", result.errors)
-        write_named(file, "equilibrium", result.equilibrium)
-        _write_statistics(hdf5.new_group(file, "statistics"), result.statistics)
-        write_state(file, result.state)
-        if result.fluctuations is not None:
-            group = hdf5.new_group(file, "fluctuations")
-            write_named(group, "observables", result.fluctuations.observables)
-            hdf5.write_array(group, "state", result.fluctuations.state)
+        fill_result(file, result)
+
+
+def fill_result(file: h5py.File, result: "Result") -> None:
+    """Write a result into an open file."""
+    write_run(file, _DOMAIN, result, result.observables)
+    write_named(file, "errors", result.errors)
+    write_named(file, "equilibrium", result.equilibrium)
+    _write_statistics(hdf5.new_group(file, "statistics"), result.statistics)
+    write_state(file, result.state)
+    if result.fluctuations is not None:
+        group = hdf5.new_group(file, "fluctuations")
+        write_named(group, "observables", result.fluctuations.observables)
+        hdf5.write_array(group, "state", result.fluctuations.state)
 
 
 def write_run(
@@ -79,7 +84,7 @@ def is_steady(path: str | os.PathLike[str]) -> bool:
 def read_summary(path: str | os.PathLike[str]) -> Summary:
     """Return all of a result file that is small."""
     with hdf5.reading(path, CONTENT) as file:
-        return _read_summary(file)
+        return summary_in(file)
 
 
 def read_input(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, bytes]]:
@@ -92,7 +97,7 @@ def read_input(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, 
 def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Return the arguments of the `Result` in a file."""
     with hdf5.reading(path, CONTENT) as file:
-        arguments = dict(vars(_read_summary(file)))
+        arguments = dict(vars(summary_in(file)))
         del arguments["package_version"]
         arguments["input_files"] = read_input_files(hdf5.group(file, "input_files"))
         arguments["state"] = read_state(file, arguments.pop("grid"))
@@ -107,7 +112,8 @@ def _read_fluctuations(group: h5py.Group, state: State) -> Fluctuations:
     return Fluctuations(read_named(group, "observables", (len(values), len(state.grid.t))), values)
 
 
-def _read_summary(file: h5py.File) -> Summary:
+def summary_in(file: h5py.File) -> Summary:
+    """Return the summary in an open file."""
     hdf5.require_known(file, "domain", _DOMAIN)
     grid = read_grid(file)
     return Summary(
@@ -163,8 +169,11 @@ def _read_statistics(group: h5py.Group, grid: ContourGrid) -> Statistics:
 
 def _read_monte_carlo(group: h5py.Group) -> MonteCarloStatistics:
     table = hdf5.read_json(group, "monte_carlo", dict)
-    table["order_histogram"] = tuple(table["order_histogram"])
-    return MonteCarloStatistics(**{f.name: table[f.name] for f in fields(MonteCarloStatistics)})
+    table["order_histogram"] = tuple(map(float, table["order_histogram"]))
+    table["acceptance"] = {move: float(rate) for move, rate in dict(table["acceptance"]).items()}
+    kinds: dict[str, Any] = {field.name: field.type for field in fields(MonteCarloStatistics)}
+    table |= {name: kind(table[name]) for name, kind in kinds.items() if kind in (int, float, str)}
+    return MonteCarloStatistics(**{name: table[name] for name in kinds})
 
 
 def _write_input_files(group: h5py.Group, files: Mapping[str, bytes]) -> None:

@@ -24,16 +24,21 @@ _COUNTS = ("modes", "points", "harmonics", "stride", "times")
 
 def write_steady(path: str | os.PathLike[str], result: SteadyResult, *, overwrite: bool) -> None:
     """Write a result file."""
-    statistics = result.statistics
     with hdf5.writing(path, results.CONTENT, overwrite=overwrite) as file:
-        results.write_run(file, results.STEADY, result, result.time_resolved)
-        results.write_named(file, "averages", result.observables)
-        group = hdf5.new_group(file, "statistics")
-        hdf5.set_attributes(group, {"iterations": statistics.iterations})
-        for name in ("errors", "drift", "seconds"):
-            results.write_named(group, name, getattr(statistics, name))
-        hdf5.write_json(group, "warnings", statistics.warnings)
-        _write_state(file, result.state)
+        fill_steady(file, result)
+
+
+def fill_steady(file: h5py.File, result: SteadyResult) -> None:
+    """Write a result into an open file."""
+    statistics = result.statistics
+    results.write_run(file, results.STEADY, result, result.time_resolved)
+    results.write_named(file, "averages", result.observables)
+    group = hdf5.new_group(file, "statistics")
+    hdf5.set_attributes(group, {"iterations": statistics.iterations})
+    for name in ("errors", "drift", "seconds"):
+        results.write_named(group, name, getattr(statistics, name))
+    hdf5.write_json(group, "warnings", statistics.warnings)
+    _write_state(file, result.state)
 
 
 def read_any_summary(path: str | os.PathLike[str]) -> results.Summary | SteadySummary:
@@ -47,7 +52,7 @@ def read_any_summary(path: str | os.PathLike[str]) -> results.Summary | SteadySu
 def read_steady(path: str | os.PathLike[str]) -> SteadyResult:
     """Return the result in a file."""
     with hdf5.reading(path, results.CONTENT) as file:
-        return _read_result(file)
+        return steady_in(file)
 
 
 def _read_summary(file: h5py.File) -> SteadySummary:
@@ -71,7 +76,8 @@ def _read_summary(file: h5py.File) -> SteadySummary:
     )
 
 
-def _read_result(file: h5py.File) -> SteadyResult:
+def steady_in(file: h5py.File) -> SteadyResult:
+    """Return the result in an open file."""
     summary, state = _read_summary(file), _read_state(file)
     return SteadyResult(
         time_resolved=results.read_named(file, "observables", state.grid.t.shape),

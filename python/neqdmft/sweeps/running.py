@@ -17,6 +17,7 @@ from neqdmft.inputs.components import check_keys, prefixed
 from neqdmft.inputs.text import as_path
 from neqdmft.inputs.toml import read_toml
 from neqdmft.io.atomic import require_writable
+from neqdmft.parallel import launched_processes
 from neqdmft.running import problem_of
 from neqdmft.steady.problem import SteadyProblem
 from neqdmft.sweeps import tasks
@@ -183,6 +184,11 @@ def _check_workers(executor: object, workers: int | None, threads: int | None) -
         raise InputError(
             f"executor must be a concurrent.futures.Executor, not {executor!r:.100}; "
             "of a Dask client, take get_executor()"
+        )
+    if executor is None and (count := launched_processes()) > 1:
+        raise InputError(
+            f"each of the {count} processes would repeat the whole sweep; start the script with "
+            "python -m mpi4py.futures, and pass executor=MPIPoolExecutor()"
         )
     if executor is not None and workers is not None:
         raise InputError("give either workers or an executor, which has its own")
