@@ -3,7 +3,7 @@
 import cmath
 import numbers
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from types import MappingProxyType
 from typing import Any, TypeAlias
@@ -73,6 +73,16 @@ class Operator:
         """Return the terms with an even (+1) or an odd (−1) number of fermion operators."""
         terms = (term for term in self._terms.items() if words.parity(term[0][0]) == parity)
         return Operator(terms, self.modes)
+
+    def renamed(self, names: Mapping[str, str]) -> "Operator":
+        """Return the same operator on modes of other names; those not listed keep theirs."""
+        modes = {mode: replace(mode, name=names.get(mode.name, mode.name)) for mode in self.modes}
+        terms = (
+            ((word, factors), sign * number)
+            for (old, factors), number in self._terms.items()
+            for word, sign in normal_order(tuple(Letter(modes[m], change) for m, change in old))
+        )
+        return Operator(terms, modes.values())
 
     def by_factors(self) -> dict[Factors, "Operator"]:
         """Return the constant operator that goes with each product of factors, first with none."""

@@ -37,6 +37,8 @@ class Atom:
         The annihilators of the orbitals that hop, for each block.
     operators
         The constant operators from whose means all observables follow.
+    energy
+        H_loc, as the `terms` among those and their `weights` at each step.
     """
 
     def __init__(self, site: Site) -> None:
@@ -56,13 +58,13 @@ class Atom:
 
         self.operators: list[Operator] = []
         self._matrices: list[coo_array] = []
-        self._energy = self._include("H", Hamiltonian(self.space, self.model.hamiltonian()))
+        self.energy = self._include("H", Hamiltonian(self.space, self.model.hamiltonian()))
         observables = self.model.observables()
         observables |= {"localized_density": localized} if localized else {}
         self._sums = {
             **{n: self._include(n, Expansion(self.space, o)) for n, o in observables.items()},
-            "interaction_energy": self._energy,
-            "power": self._energy._replace(weights=rate_of(site.grid, self._energy.weights)),
+            "interaction_energy": self.energy,
+            "power": self.energy._replace(weights=rate_of(site.grid, self.energy.weights)),
         }
 
     def hamiltonian(self, step: int) -> ComplexArray:
@@ -71,7 +73,7 @@ class Atom:
         The blocks' `level` changes while the equilibrium is sought, so ask anew each time.
         """
         total: ComplexArray = -self._site.parameters["mu"][step] * self._localized.toarray()
-        terms = [*zip(self._energy.weights[step], self._matrices[self._energy.terms], strict=True)]
+        terms = [*zip(self.energy.weights[step], self._matrices[self.energy.terms], strict=True)]
         for name, hops in self._hops.items():
             terms += zip(self._site.blocks[name].level[step].ravel(), hops, strict=True)
         for weight, m in terms:
@@ -98,11 +100,13 @@ class Atom:
         return self.measure(step, rho)
 
     def measure_means(
-        self, step: int, means: ComplexArray, probabilities: RealArray
+        self, step: int, means: ComplexArray, probabilities: RealArray | None
     ) -> dict[str, float]:
-        """Return the same from the means of `operators` and the probabilities of the states."""
+        """Return the same from the means of `operators` and any probabilities of the states."""
         values = {n: float((s.weights[step] @ means[s.terms]).real) for n, s in self._sums.items()}
         values |= self.model.derived_observables(values)
+        if probabilities is None:
+            return values
         return values | dict(zip(self._probability_names, probabilities.tolist(), strict=True))
 
     def _include(self, name: str, expansion: Expansion) -> _Sum:

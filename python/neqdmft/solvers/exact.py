@@ -1,27 +1,29 @@
 """Exact diagonalisation of an impurity with a few bath levels."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import ClassVar
 
 import numpy as np
 
 from neqdmft import checks
-from neqdmft.contour import EQUILIBRIUM, ContourGrid, Slice
+from neqdmft.contour import EQUILIBRIUM
 from neqdmft.errors import InputError
 from neqdmft.lattices import Impurity, Lattice
-from neqdmft.manybody import ExactDiagonalization, Operator, fermion, number
+from neqdmft.manybody import Operator, fermion, number
 from neqdmft.manybody.space import MAX_STATES, size_as_text
 from neqdmft.models import Model, OperatorModel
 from neqdmft.site import Site
 from neqdmft.solvers.atom import Atom
+from neqdmft.solvers.closed_system import ClosedSystem
+from neqdmft.solvers.isolated import IsolatedRun, require_cluster
 from neqdmft.solvers.solver import Solver, SolverRun
 
 
 @dataclass(frozen=True, kw_only=True)
 class Exact(Solver):
     """Exact diagonalisation of the site together with the levels of an `Impurity`.
+
+    With the embedding `CPT` it solves the isolated clusters of any lattice.
 
     Parameters
     ----------
@@ -41,6 +43,10 @@ class Exact(Solver):
     def __post_init__(self) -> None:
         checks.integer("max_states", self.max_states, low=1, high=MAX_STATES)
 
+    def in_isolation(self) -> Solver:
+        """Return the solver that gives the Σ of an isolated cluster."""
+        return IsolatedExact(max_states=self.max_states)
+
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
         """Return the solver's state for one site."""
         if not isinstance(lattice, Impurity) or not isinstance(site.model, OperatorModel):
@@ -50,57 +56,25 @@ class Exact(Solver):
         return _Run(site, lattice)
 
 
-class ClosedSystem:
-    """The exact solution of any small Hamiltonian, on a contour.
+@dataclass(frozen=True, kw_only=True)
+class IsolatedExact(Exact):
+    """What `Exact` is under cluster perturbation theory: it gives Σ, and takes any lattice."""
 
-    Parameters
-    ----------
-    hamiltonian
-        H(t), with the chemical potential.
-    fermions
-        The annihilators of each block of G.
-    observables
-        Operators by name.
-    equilibrium_only
-        Whether to leave out all times after t = 0.
+    kind: ClassVar[str] = Exact.kind
+    gives_self_energy: ClassVar[bool] = True
+    lattices: ClassVar[tuple[type[Lattice], ...]] = (Lattice,)
+    takes_baths: ClassVar[bool] = True
+    isolated: ClassVar[bool] = True
+    cost_exponent: ClassVar[int] = 2
 
-    Attributes
-    ----------
-    solution
-        The expectation values and probabilities.
-    """
+    def start(self, site: Site, lattice: Lattice) -> SolverRun:
+        """Return the solver's state for one cluster."""
+        require_cluster(site.model, self.max_states)
+        return IsolatedRun(site)
 
-    def __init__(
-        self,
-        hamiltonian: Operator,
-        grid: ContourGrid,
-        fermions: Mapping[str, Sequence[Operator]],
-        observables: Mapping[str, Operator] | None = None,
-        *,
-        equilibrium_only: bool = False,
-    ) -> None:
-        self._grid = grid
-        edges = np.cumsum([0, *map(len, fermions.values())])
-        self._orbitals = dict(zip(fermions, map(slice, edges, edges[1:]), strict=True))
-        self.solution = ExactDiagonalization(
-            hamiltonian,
-            beta=grid.beta,
-            dt=grid.dt,
-            steps=0 if equilibrium_only else grid.steps,
-            tau=grid.tau,
-            fermions=[*chain(*fermions.values())],
-            observables=observables,
-        )
-
-    def green(self, block: str, step: int) -> Slice:
-        """Return a step of a block of G."""
-        exact, grid = self.solution, self._grid
-        own = (slice(None), self._orbitals[block], self._orbitals[block])
-        if step == EQUILIBRIUM:
-            return Slice.from_matsubara(grid, exact.matsubara[own])
-        last = grid.width(step) - 1
-        parts = exact.greater(step, last), exact.lesser(step, last), exact.left_mixing(step)
-        return Slice.from_components(grid, step, parts[0][own], parts[1][own], parts[2][own])
+    def memory(self, model: Model, function: float) -> float:
+        """Return the bytes of the kernel, and of the correlators of one composite per orbital."""
+        return 18 * function * model.orbitals**2 * (1 if model.spin_symmetric else 2)
 
 
 class _Run(SolverRun):

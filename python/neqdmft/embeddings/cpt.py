@@ -1,0 +1,53 @@
+"""Cluster perturbation theory (review II.E.1)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from neqdmft import checks
+from neqdmft.embeddings.cellular import OpenClusters
+from neqdmft.errors import InputError
+
+VARIATIONAL = ("mu", "levels", "hoppings")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CPT(OpenClusters):
+    """Cluster perturbation theory: Σ is that of isolated clusters, from the solver `Exact`.
+
+    Parameters
+    ----------
+    cluster
+        The number of unit cells along each axis, such as ``[2]`` or ``[2, 2]``. It must divide
+        the lattice's `mesh`, or the `sites` of an open chain.
+    variational
+        For steady states, the one-body terms of each cluster that are varied until their means
+        there are those in the whole system: ``"mu"`` or ``"levels"``, and ``"hoppings"``.
+    broadening
+        For steady states, a width given to the poles of Σ, which are otherwise sharp.
+    """
+
+    kind: ClassVar[str] = "cpt"
+    isolated: ClassVar[bool] = True
+
+    variational: Sequence[str] = ()
+    broadening: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        names = [self.variational] if isinstance(self.variational, str) else self.variational
+        if not isinstance(names, list | tuple):
+            raise InputError(f'variational must be a list such as ["mu"], not {names!r:.100}')
+        chosen = tuple(checks.choice("variational", name, VARIATIONAL) for name in names)
+        if {"mu", "levels"} <= set(chosen):
+            raise InputError('variational takes "mu" or "levels", which includes it, not both')
+        object.__setattr__(self, "variational", tuple(dict.fromkeys(chosen)))
+        checks.real("broadening", self.broadening, low=0)
+
+    def require_transient(self) -> None:
+        """Refuse the arguments that belong to steady states."""
+        if self.variational or self.broadening:
+            raise InputError(
+                "the variational condition and the broadening of the cpt embedding are defined "
+                'for steady states only; leave them out, or use time = { kind = "steady" }'
+            )
