@@ -1,16 +1,18 @@
 """``neqdmft sweep``."""
 
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
 
-from neqdmft import sweeps
+from neqdmft import parallel, sweeps
 from neqdmft.cli import options, pictures
 from neqdmft.cli.terminal import FAILED, fail
 from neqdmft.errors import InputError
 from neqdmft.inputs.text import as_path
 from neqdmft.io.rescue import Interrupts
+from neqdmft.threads import share_cores
 
 
 @click.command()
@@ -30,10 +32,22 @@ def sweep(
 ) -> None:
     """Run a TOML file at each point of its table [sweep]."""
     folder = as_path(Path(file).stem if output is None else output)
-    with Interrupts().handled():
+    with ExitStack() as stack:
+        executor = None
+        if (comm := parallel.world()) is not None:
+            from mpi4py.futures import MPICommExecutor
+
+            if workers is not None:
+                raise InputError("--workers does not go with MPI, where all ranks but 0 work")
+            with (ranks := parallel.Ranks(comm)).together():
+                share_cores(ranks)
+            if (executor := stack.enter_context(MPICommExecutor(comm))) is None:
+                return  # this rank has served rank 0
+        stack.enter_context(Interrupts().handled())
         outcome = sweeps.sweep(
             file,
             folder=folder,
+            executor=executor,
             workers=workers,
             threads=threads,
             overwrite=overwrite,

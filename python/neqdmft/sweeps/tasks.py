@@ -24,7 +24,8 @@ def solve_point(nouns: Mapping[str, Any], path: Path, threads: int | None) -> st
     with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):  # the file has them
         before = get_threads()
         try:
-            set_threads(threads or before)
+            if threads:
+                set_threads(threads)
             solve(**nouns).save(path, overwrite=True)
             partial.unlink(missing_ok=True)
         except Exception as error:
@@ -33,7 +34,8 @@ def solve_point(nouns: Mapping[str, Any], path: Path, threads: int | None) -> st
                     error.partial.save(partial, overwrite=True)
             return reason(error)
         finally:
-            set_threads(before)
+            if threads:
+                set_threads(before)
     return None
 
 
