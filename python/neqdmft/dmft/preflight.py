@@ -37,7 +37,7 @@ def memory(problem: Problem) -> float:
     per_block = (2 + gives_self_energy + 2 * bool(problem.baths)) * function * model.orbitals**2
     per_site = blocks * per_block + problem.solver.memory(model, function)
     orbitals = layout.cell_size * model.orbitals
-    per_cell = problem.lattice.memory(function, line, orbitals, self_energy=gives_self_energy)
+    per_cell = problem.site_lattice.memory(function, line, orbitals, self_energy=gives_self_energy)
     return layout.sites * per_site + layout.distinct_cells * per_cell
 
 
@@ -59,8 +59,9 @@ def cutoff(problem: Problem) -> float:
     baths = sum(bath.excitation_energy() for bath in problem.baths)
     electron = max(band + _initial_interaction(problem) + baths, 1 / problem.time.beta)
     # A solver's functions of all local states reach further, by the lines that dress them.
-    if local := problem.solver.energy_range(problem.model):
-        local += _CUTOFF_MARGIN / 2 * (band + baths) + problem.model.flavours * max(-low, high)
+    models = problem.impurity_models
+    if local := max(map(problem.solver.energy_range, models)):
+        local += _CUTOFF_MARGIN / 2 * (band + baths) + models[0].flavours * max(-low, high)
     return max(_CUTOFF_MARGIN * electron, local)
 
 
@@ -75,10 +76,10 @@ def check_time_step(problem: Problem) -> None:
         coarse = integral(energies[::2], dt, order)
         return float(np.abs(coarse - integral(energies, dt / 2, order)[::2]).max())
 
-    drives = {name: parameter(t) for name, parameter in problem.model.parameters().items()}
+    drives = {n: np.transpose([p(t) for p in each]) for n, each in problem.parameters().items()}
     sizes = {name: float(np.abs(values).max()) for name, values in drives.items()}
     interaction = problem.model.excitation_energy(sizes)
-    band = 2 * problem.lattice.spectrum(np.abs(problem.lattice.scale(t)).max()).spread
+    band = 2 * problem.site_lattice.largest_spread(t) + sizes.get("potential", 0)
     baths = max((bath.excitation_energy() for bath in problem.baths), default=0)
     require_resolved(dt, np.array([interaction + band + sizes["mu"]]))
 
@@ -87,7 +88,7 @@ def check_time_step(problem: Problem) -> None:
     wave = frequency * np.exp(1j * frequency * t[: 8 * order + 1])
     errors = {f"energies up to {frequency / 2:.3g}": phase_error(wave) / 10}
     errors |= {f"the change of {name}": phase_error(values) for name, values in drives.items()}
-    hopping = problem.lattice.sample_energies(t, problem.field)
+    hopping = problem.site_lattice.sample_energies(t, problem.field)
     errors["the field" if problem.field else "the change of v"] = phase_error(hopping)
     errors |= {
         f"bath {index}": bath.step_error(dt, problem.time.beta, band + interaction + sizes["mu"])
@@ -104,5 +105,5 @@ def check_time_step(problem: Problem) -> None:
 
 
 def _initial_interaction(problem: Problem) -> float:
-    parameters = problem.model.parameters()
-    return problem.model.excitation_energy({n: abs(p.initial) for n, p in parameters.items()})
+    sizes = {n: max(abs(p.initial) for p in each) for n, each in problem.parameters().items()}
+    return problem.model.excitation_energy(sizes)

@@ -33,6 +33,8 @@ def problem_of(result: object, **nouns: object) -> Problem:
     takes = f"give it again as one of the arguments {', '.join(nouns)}"
     remedy = takes if nouns else "pass a run with t_max = 0, numbers and a ready-made solver"
     problem = stored_problem(result, remedy, field=None, baths=(), **given)
+    if problem.layout().models:
+        raise InputError(f"this needs equal sites, unlike those of {problem.embedding.kind}")
     if not problem.lattice.closed:
         raise InputError(
             "this needs a lattice: an impurity shares its energy and electrons with its levels, "
