@@ -35,7 +35,7 @@ class BaseField(ABC):
 
     def initial_vector_potential(self, dimension: int) -> RealArray:
         """Return A on the imaginary branch, of shape (dimension,)."""
-        return self._initial_potentials() @ self._vectors_in(dimension)
+        return self._initial_potentials() @ self.directions(dimension)
 
     def axis(self, dimension: int) -> RealArray | None:
         """Return the `direction` of a linearly polarised field, and None for any other.
@@ -43,7 +43,7 @@ class BaseField(ABC):
         It is not normalised, and the scalar current is axis·j. A sum of parallel fields has the
         axis of the first.
         """
-        vectors = [vector for vector in self._vectors_in(dimension) if vector.any()]
+        vectors = [vector for vector in self.directions(dimension) if vector.any()]
         if not vectors:
             return None
         units = [vector / np.abs(vector).max() for vector in vectors]
@@ -69,7 +69,8 @@ class BaseField(ABC):
     def _initial_potentials(self) -> RealArray:
         return np.concatenate(self._potentials(np.zeros(1)))
 
-    def _vectors_in(self, dimension: int) -> RealArray:
+    def directions(self, dimension: int) -> RealArray:
+        """Return the vectors d_m as rows."""
         dimension = checks.integer("dimension", dimension, low=1)
         vectors = [np.asarray(vector, dtype=float) for vector in self._vectors()]
         for vector in vectors:
@@ -83,7 +84,7 @@ class BaseField(ABC):
     def _combine(
         self, waveforms: Callable[[RealArray], list[RealArray]], t: ArrayLike, dimension: int
     ) -> RealArray:
-        vectors = self._vectors_in(dimension)
+        vectors = self.directions(dimension)
         times = np.atleast_1d(np.asarray(t, dtype=float))
         if times.ndim != 1 or not np.all(np.isfinite(times) & (times >= 0)):
             raise InputError("a field needs a one-dimensional array of finite times t ≥ 0")

@@ -18,6 +18,7 @@ from neqdmft.solvers.weak_coupling.run import PerturbationRun
 from neqdmft.solvers.weak_coupling.scheme import Alpha, Scheme
 
 _DENSE_MATRICES = 80  # of fourth order, in units of a contour function
+_VERTEX_BYTES = 160.0  # for each element: a few terms, and their copies
 
 
 class Perturbative(Solver):
@@ -61,9 +62,10 @@ class Perturbative(Solver):
         return PerturbationRun(site, model, scheme, operators)
 
     def memory(self, model: Model, function: float) -> float:
-        """Return about the bytes of the bubbles and lines that the higher orders keep."""
+        """Return about the bytes of the vertices, and of what the higher orders keep."""
         size = model.orbitals**2
-        return function * {3: 4 * size * (size + 1), 4: _DENSE_MATRICES}.get(self.scheme.order, 0)
+        functions = {3: 4 * size * (size + 1), 4: _DENSE_MATRICES}.get(self.scheme.order, 0)
+        return function * functions + _VERTEX_BYTES * (len(model.blocks) * model.orbitals) ** 4
 
 
 @dataclass(frozen=True, kw_only=True)
