@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from neqdmft.analysis import Analysis
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour import ContourFunction
-from neqdmft.contour.slices import block_diagonal
 from neqdmft.dmft import self_energy as recovery
 from neqdmft.dmft.batches import standard_error
 from neqdmft.dmft.fluctuations import Fluctuations, read_values, with_values
-from neqdmft.dmft.state import State, on_all_sites
+from neqdmft.dmft.state import State, combined
 from neqdmft.dmft.statistics import Statistics
 from neqdmft.errors import InputError
 from neqdmft.io.input_files import read_input_files
@@ -83,7 +82,11 @@ class Result(Analysis):
 
     @cached_property
     def green(self) -> Mapping[str, ContourFunction]:
-        """The local G of each block. The sites of a unit cell count as orbitals."""
+        """The local G of each block. The sites of a unit cell or cluster count as orbitals.
+
+        For layers and DCA this matrix is built when it is first asked for, and can be large;
+        `two_time` gives one element. The elements between two layers are not kept, and read 0.
+        """
         return self.state.cell_green or self._by_block(lambda block: block.green)
 
     @cached_property
@@ -102,8 +105,8 @@ class Result(Analysis):
     @cached_property
     def mean_field(self) -> Mapping[str, ComplexArray]:
         """The part of Σ that is local in time, such as the Hartree term, over `t`."""
-        sites, of = self.state.sites, cache(recovery.mean_field)
-        return {n: block_diagonal([of(site[n])[:-1] for site in sites]) for n in sites[0]}
+        state, of = self.state, cache(recovery.mean_field)
+        return {n: state.joined([of(b)[:-1] for b in state.impurities(n)]) for n in state.sites[0]}
 
     @cached_property
     def probabilities(self) -> Mapping[str, RealArray]:
@@ -181,8 +184,9 @@ class Result(Analysis):
         return f"<Result up to t = {self.t[-1]:g} with {', '.join(names)}>"
 
     def _by_block(self, function: Callable[[Block], ContourFunction]) -> dict[str, ContourFunction]:
-        sites, of, joined = self.state.sites, cache(function), cache(on_all_sites)
-        return {name: joined(tuple(of(site[name]) for site in sites)) for name in sites[0]}
+        state, of = self.state, cache(function)
+        whole = cache(lambda parts: parts[0] if len(parts) == 1 else combined(parts, state.joined))
+        return {name: whole(tuple(map(of, state.impurities(name)))) for name in state.sites[0]}
 
 
 def load(path: str | os.PathLike[str]) -> Result | SteadyResult:

@@ -173,7 +173,10 @@ class _BetheBands(EnergyBands):
 def with_velocities(bands: DrivenBands | None) -> DrivenBands:
     """Return the bands with the Bethe lattice's velocities, or refuse if none are known."""
     if bands is None:
-        raise InputError("a single impurity has no optical conductivity")
+        raise InputError(
+            "a single impurity has no optical conductivity, and for a finite chain or layers "
+            "there is no bubble; use probe_conductivity"
+        )
     own = bands.bands
     if np.array_equal(own.points, Bethe().bands().points):
         semicircle = _BetheBands(points=own.points, weights=own.weights)

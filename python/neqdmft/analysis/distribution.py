@@ -85,7 +85,7 @@ class Distributions:
         ----------
         k
             One momentum on the initial Fermi surface, or a list. It is needed only for a mesh
-            with a field or with several bands.
+            with a field, several bands or clusters.
         block, orbital
             As in `momentum_distribution`.
 
@@ -97,6 +97,8 @@ class Distributions:
         state, grid = self.state, self.state.grid
         cell = state.cell(block)
         local = block_diagonal([(b.level + b.mean_field - b.onsite)[EQUILIBRIUM] for b in cell])
+        size = state.require_bands().orbitals  # Without Σ, all cells of a cluster are alike.
+        local = local[:size, :size]
         energy = None if k is not None else _fermi_energy(state, local, orbital)
         momenta = Momenta.of(state, block, orbital, k, energy)
         parts = [_jumps(solver, grid, local) for solver in momenta.batches(len(momenta.points))]
@@ -104,7 +106,7 @@ class Distributions:
 
 
 def _fermi_energy(state: State, local: ComplexArray, orbital: object) -> float:
-    energies = -local.diagonal().real[orbital_list(state, orbital)]
+    energies = -local.diagonal().real[np.mod(orbital_list(state, orbital), len(local))]
     if np.ptp(energies) > _DEGENERATE:
         raise InputError("these orbitals have different Fermi energies; take one at a time")
     if (bands := state.bands) is not None and bands.bands.orbitals == 1:

@@ -44,7 +44,7 @@ class GaugeInvariantRows:
         moving = np.flatnonzero(radius > _SAME_SHIFT)
         if len(moving) == 0:
             return self._solve(step, lags, shifts[:1]).reshape(-1, len(lags))
-        while self._counts[moving].prod() < len(lags):
+        while self._solver.momenta.smooth and self._counts[moving].prod() < len(lags):
             nodes = np.tile(centre, (self._counts[moving].prod(), 1))
             nodes[:, moving] += radius[moving] * list(product(*map(chebpts1, self._counts[moving])))
             values = self._solve(step, lags, nodes @ self._directions)

@@ -27,7 +27,8 @@ class Axis:
     Attributes
     ----------
     name
-        ``"t"``, ``"t_prime"``, ``"omega"``, ``"energy"``, ``"k"`` or ``"energy_pair"``.
+        ``"t"``, ``"t_prime"``, ``"omega"``, ``"energy"``, ``"k"``, ``"energy_pair"`` or
+        ``"site"``.
     values
         One number for each entry, or for momenta one row of coordinates.
     single

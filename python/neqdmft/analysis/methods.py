@@ -1,19 +1,32 @@
 """All of the analysis, as methods of a result."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from itertools import count, takewhile
+from operator import attrgetter
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from neqdmft import checks
+from neqdmft.analysis.clusters import lattice_self_energy
 from neqdmft.analysis.conductivity import Conductivities
 from neqdmft.analysis.distribution import Distributions
 from neqdmft.analysis.labelled import Axis, Labelled
-from neqdmft.analysis.momenta import orbital_list
+from neqdmft.analysis.momenta import chosen_states, orbital_list
 from neqdmft.analysis.spectra import Spectra
 from neqdmft.arrays import RealArray
+from neqdmft.contour import ContourFunction
+from neqdmft.dmft import self_energy as recovery
 from neqdmft.errors import InputError
 from neqdmft.io.csv import write_csv
+from neqdmft.site import Block
 
-_FUNCTIONS = ("green", "self_energy", "hybridization")
+_FUNCTIONS: Mapping[str, Callable[[Block], ContourFunction]] = {
+    "green": attrgetter("green"),
+    "self_energy": recovery.self_energy,
+    "hybridization": attrgetter("hybridization"),
+}
 _COMPONENTS = ("retarded", "advanced", "lesser", "greater", "keldysh")
 
 
@@ -30,6 +43,7 @@ class Analysis(Spectra, Distributions, Conductivities):
         function: str = "green",
         block: str | None = None,
         orbital: int = 0,
+        k: ArrayLike | None = None,
     ) -> Labelled:
         """Return a component of a local function with axes (t, t′), to plot or export.
 
@@ -41,16 +55,56 @@ class Analysis(Spectra, Distributions, Conductivities):
             ``"green"``, ``"self_energy"`` or ``"hybridization"``.
         block, orbital
             By default the first.
+        k
+            For the self-energy of a run with clusters, a momentum as in `self_energy_at`.
         """
         checks.choice("component", component, _COMPONENTS)
         checks.choice("function", function, _FUNCTIONS)
         (index,) = orbital_list(self.state, checks.integer("orbital", orbital))
-        cell, t = self.state.cell(block), self.state.grid.t
-        site, o = divmod(index, cell[0].green.orbitals)
-        if (chosen := getattr(cell[site], function)) is None:
-            raise InputError("this run has no self-energy, since its solver gives G directly")
-        values = getattr(chosen, component)[:, :, o, o]
+        if k is None:
+            weights, o = self.state.diagonal(block, index)
+            terms = [(weight, _FUNCTIONS[function](part)) for part, weight in weights.items()]
+        elif function == "self_energy":
+            sigma = self.self_energy_at(k, block=block)
+            terms, o = [(1.0, sigma)], index % sigma.orbitals
+        else:
+            raise InputError('k goes with function = "self_energy"; for G_k see spectral_function')
+        values, t = sum(w * getattr(f, component)[:, :, o, o] for w, f in terms), self.state.grid.t
         return Labelled.of(f"{function}_{component}", values, [Axis("t", t), Axis("t_prime", t)])
+
+    def self_energy_at(self, k: ArrayLike, *, block: str | None = None) -> ContourFunction:
+        """Return Σ_k of a run with clusters, without its `mean_field`.
+
+        For DCA it is that of the patch, or on a border the mean of those that meet there. For
+        clusters with open ends it is Σ_ij exp[ik·(r_j − r_i)] Σ_ij, divided by their sites.
+
+        Parameters
+        ----------
+        k
+            One momentum in reduced coordinates. In a field it is the canonical one, which has
+            the energy ε(k − A).
+        block
+            By default the first.
+        """
+        if self.state.clusters is None:
+            raise InputError("Σ depends on k only with clusters on a lattice; see self_energy")
+        _, axis, points, _ = chosen_states(self.state.require_bands(), k, None)
+        if not axis.single:
+            raise InputError(f"k must be one momentum, not {k!r:.100}")
+        return lattice_self_energy(self.state, self.state.clusters, block, points[0, 0])
+
+    def profile(self, name: str) -> Labelled:
+        """Return an observable of each layer, site or bond, with axes (t, site).
+
+        It gathers ``name[0]``, ``name[1]``, … of `observables`.
+        """
+        known = [key.removesuffix("[0]") for key in self.observables if key.endswith("[0]")]
+        if not known:
+            raise InputError("only the layers and real_space embeddings measure site by site")
+        checks.choice("name", name, known)
+        keys = [*takewhile(self.observables.__contains__, (f"{name}[{n}]" for n in count()))]
+        axes = [Axis("t", self.state.grid.t), Axis("site", np.arange(len(keys), dtype=float))]
+        return Labelled.of(name, np.transpose([self.observables[key] for key in keys]), axes)
 
     def to_csv(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the times and all observables as columns, and any errors as ``<name>_error``."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from neqdmft import checks
+from neqdmft.analysis.clusters import Equations, momentum_equations
 from neqdmft.analysis.labelled import Axis
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour import EQUILIBRIUM
@@ -20,7 +21,7 @@ from neqdmft.lattices.driven_bands import DrivenBands
 from neqdmft.lattices.hoppings import three_components
 from neqdmft.lattices.hypercubic import HypercubicBands
 from neqdmft.lattices.momentum_bands import MomentumBands
-from neqdmft.lattices.momentum_green import CellKernel, MomentumEquation
+from neqdmft.lattices.momentum_green import MomentumEquation
 
 if TYPE_CHECKING:
     from neqdmft.steady.state import SteadyState
@@ -37,7 +38,8 @@ def states_at_once(bands: DrivenBands) -> int:
 
 def orbital_list(state: "State | SteadyState", orbital: object) -> list[int]:
     """Return a user's orbitals, which are counted through all sites of the cell."""
-    count = len(state.sites) * state.cell(None)[0].green.orbitals
+    each = state.cell(None)[0].green.orbitals
+    count = state.orbitals if isinstance(state, State) else len(state.sites) * each
     listed = as_list(list(orbital) if isinstance(orbital, range) else orbital)
     listed = [orbital] if listed is None else listed
     orbitals = [checks.integer("orbital", o, low=0, high=count - 1) for o in listed]
@@ -56,22 +58,28 @@ class Momenta:
         The labels of the states, with axes (momentum, state, coordinate), and each one's weight.
     projector
         The P in Tr P G_k, which picks the orbitals and unfolds a doubled cell.
+    smooth
+        Whether G is smooth in k, as it is not across the borders of patches.
     """
 
-    kernel: CellKernel
+    equations: Equations
     bands: DrivenBands
     axis: Axis
     points: RealArray
     shares: RealArray
     projector: RealArray
+    smooth: bool
 
     @classmethod
     def of(
         cls, state: State, block: str | None, orbital: object, k: object, energy: object
     ) -> "Momenta":
         """Return the given momenta or band energies, or else the lattice's own."""
-        orbitals, (kernel, bands) = orbital_list(state, orbital), state.momentum_kernel(block)
-        return cls(kernel, *chosen_states(bands, k, energy), projector(bands, orbitals))
+        orbitals, bands = orbital_list(state, orbital), state.require_bands()
+        if state.clusters is not None and energy is not None:
+            raise InputError("with clusters, G depends on k and not just its energy; give k")
+        chosen = *chosen_states(bands, k, energy), projector(bands, orbitals)
+        return cls(momentum_equations(state, block), *chosen, not state.in_momentum_space)
 
     def batches(self, most: int) -> Iterator["MomentumSolver"]:
         """Yield the solvers of at most so many momenta each."""
@@ -95,17 +103,17 @@ class MomentumSolver:
 
     def energies(self, shifts: RealArray) -> ComplexArray:
         """Return ε(t) of all states, for one shift after the other."""
-        bands, points = self.momenta.bands, self.momenta.points
-        moved = bands.bands.shifted(points[None], -shifts[:, None, None])
-        return bands.energies(moved.reshape(-1, points.shape[-1]))
+        return self.momenta.bands.energies(self._moved(shifts))
 
     def solve(self, step: int, shifts: RealArray, *, each: bool) -> ModeSolution:
         """Return a step of the states of `energies`."""
         if self._latest is None or self._latest[0] != shifts.tobytes():
-            energies = self.energies(shifts)
-            weights = np.full(len(energies), 1 / len(energies))
-            self._latest = shifts.tobytes(), self.momenta.kernel.equation(energies, weights)
+            self._latest = shifts.tobytes(), self.momenta.equations(self._moved(shifts))
         return self._latest[1](step, False, each)
+
+    def _moved(self, shifts: RealArray) -> RealArray:
+        bands, points = self.momenta.bands.bands, self.momenta.points
+        return bands.shifted(points[None], -shifts[:, None, None]).reshape(-1, points.shape[-1])
 
 
 def chosen_states(

@@ -154,12 +154,11 @@ def _spectrum(
 
 
 def _local_rows(state: State, part: Part, block: str | None, orbital: object) -> Rows:
-    cell = state.cell(block)
-    places = [divmod(o, cell[0].green.orbitals) for o in orbital_list(state, orbital)]
+    places = [state.diagonal(block, o) for o in orbital_list(state, orbital)]
 
     def rows(step: int, lags: IndexArray, importance: RealArray) -> ComplexArray:
-        slices = [(cell[site].green[step], o) for site, o in places]
-        diagonal = [part(g.greater, g.lesser)[step - lags, o, o] for g, o in slices]
+        slices = [(w, b.green[step], o) for weights, o in places for b, w in weights.items()]
+        diagonal = [w * part(g.greater, g.lesser)[step - lags, o, o] for w, g, o in slices]
         return np.asarray(np.sum(diagonal, axis=0, keepdims=True))
 
     return rows

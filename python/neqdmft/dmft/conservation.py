@@ -19,12 +19,13 @@ def drifts(
     problem: Problem, series: Mapping[str, RealArray], grid: ContourGrid
 ) -> dict[str, float]:
     """Return the largest change of the density and of the energy balance, where they hold."""
-    if not problem.lattice.closed:
+    lattice = problem.site_lattice
+    if not (lattice.closed or lattice.leads):
         return {}
 
     lost = _lost(problem, series, grid)
     conserved = {"density": series["density"] + sum(lost["density"])}
-    if len(lost["energy"]) == len(problem.baths):
+    if lattice.closed and len(lost["energy"]) == len(problem.baths):
         conserved["energy"] = series["total_energy"] - series.get("work", 0) + sum(lost["energy"])
     return {name: float(np.abs(x - x[0]).max()) for name, x in conserved.items()}
 
@@ -51,10 +52,14 @@ def warn_of_drift(problem: Problem, series: Mapping[str, RealArray], grid: Conto
 def _lost(
     problem: Problem, series: Mapping[str, RealArray], grid: ContourGrid
 ) -> dict[str, list[RealArray]]:
-    """Return the density and the energy taken since t = 0, by each bath that reports them."""
+    """Return the density and the energy taken since t = 0 by each bath or lead that tells."""
 
     def taken(flow: str) -> list[RealArray]:
         names = [f"{flow}_{index}" for index in range(len(problem.baths))]
         return [integral(series[n], grid.dt, grid.order) for n in names if n in series]
 
-    return {"density": taken("particle_flow"), "energy": taken("energy_flow")}
+    layout, outwards = problem.layout(), {"left_lead_current": -1, "right_lead_current": 1}
+    sites = layout.cell_size * layout.cluster_sites
+    currents = [sign * series[name] / sites for name, sign in outwards.items() if name in series]
+    through_leads = [integral(current, grid.dt, grid.order) for current in currents]
+    return {"density": taken("particle_flow") + through_leads, "energy": taken("energy_flow")}

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self, TypeVar
 
-from neqdmft.baths import BATHS, Bath
+from neqdmft.baths import BATHS, Bath, PhononBath
 from neqdmft.dmft.periodic import Floquet, LongTime, Steady
 from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import EMBEDDINGS, Embedding, Layout, SingleSite
@@ -14,8 +14,10 @@ from neqdmft.inputs.components import build, describe
 from neqdmft.inputs.parameters import Parameter
 from neqdmft.lattices import LATTICES, Lattice
 from neqdmft.lattices.lattice import Spectrum
+from neqdmft.lattices.patches import Patches
 from neqdmft.models import MODELS, Model
-from neqdmft.solvers import SOLVERS, Solver
+from neqdmft.models.cluster import Cluster
+from neqdmft.solvers import SOLVERS, MonteCarlo, Solver
 
 _T = TypeVar("_T")
 Table = Mapping[str, Any] | str
@@ -80,6 +82,15 @@ class Problem:
             self.site_lattice.require_field(self.field)
         if self.baths and not self.embedding.takes_baths:
             raise InputError(f"the {self.embedding.kind} embedding does not take baths")
+        patched = isinstance(self.site_lattice, Patches)
+        if patched and isinstance(self.solver, MonteCarlo):
+            raise InputError("the Monte Carlo solvers do not work with the dca embedding")
+        clustered = self.layout().cluster_sites > 1 or (patched and self.layout().cell_size > 1)
+        if clustered and any(isinstance(bath, PhononBath) for bath in self.baths):
+            raise InputError(
+                "a phonon bath would couple to a whole cluster, not to each of its sites; "
+                "use a fermion bath"
+            )
 
     @property
     def site_model(self) -> Model:
@@ -94,17 +105,22 @@ class Problem:
     @property
     def impurity_models(self) -> Sequence[Model]:
         """The models that the solver works on: one, unless the sites differ."""
+        if isinstance(lattice := self.site_lattice, Patches):
+            return [Cluster.of(self.model, lattice.superlattice.size)]
         return self.layout().models or [self.site_model]
 
     def parameters(self) -> dict[str, list[Parameter]]:
         """Return each parameter of all those models, and the sites' ``potential`` if any."""
         each = [model.parameters() for model in self.impurity_models]
-        potentials = {"potential": [*self.layout().potentials]} if self.layout().potentials else {}
-        return {name: [own[name] for own in each] for name in each[0]} | potentials
+        parameters = {name: [own[name] for own in each] for name in each[0]}
+        potentials = [*self.layout().potentials]
+        return parameters | {"potential": potentials} if potentials else parameters
 
     def layout(self) -> Layout:
         """Return the sites and cells."""
-        return self.embedding.layout(self.model, self.lattice)
+        layout = self.embedding.layout(self.model, self.lattice)
+        classes = self.embedding.equivalent_sites(self.lattice, self.field)
+        return layout.merged(classes) if classes else layout
 
     def initial_spectrum(self) -> Spectrum:
         """Return the range of the lattice's energies in the initial state."""

@@ -1,5 +1,6 @@
 """The Green's functions that a run leaves behind."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
@@ -11,9 +12,30 @@ from neqdmft.arrays import ComplexArray
 from neqdmft.contour import ContourFunction, ContourGrid
 from neqdmft.contour.slices import block_diagonal
 from neqdmft.errors import InputError, unknown
+from neqdmft.lattices.band_lattice import filled_kernel
 from neqdmft.lattices.driven_bands import DrivenBands
 from neqdmft.lattices.momentum_green import CellKernel
+from neqdmft.lattices.superlattice import Superlattice
 from neqdmft.site import Block
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """How a periodic lattice was cut.
+
+    Attributes
+    ----------
+    periodic
+        Whether the cell has one block for each K (DCA), or is one cluster with open ends.
+    """
+
+    superlattice: Superlattice
+    periodic: bool
+
+    @property
+    def blocks(self) -> int:
+        """The number of blocks in the cell."""
+        return self.superlattice.size if self.periodic else 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +51,9 @@ class State:
     cell_green
         For each name, the local G with its elements between sites, if there are several.
     bands
-        The lattice with its field; None for a single impurity.
+        The lattice with its field; None for a single impurity, a finite chain or layers.
+    clusters
+        How that lattice was cut, if Σ is not local.
     """
 
     grid: ContourGrid
@@ -37,6 +61,18 @@ class State:
     cells: Mapping[str, Sequence[tuple[int, str]]]
     cell_green: Mapping[str, ContourFunction]
     bands: DrivenBands | None
+    clusters: Clusters | None = None
+
+    @property
+    def in_momentum_space(self) -> bool:
+        """Whether the `sites` are classes of a cluster's momenta K."""
+        return self.clusters is not None and self.clusters.periodic
+
+    @property
+    def orbitals(self) -> int:
+        """The number of orbitals on all sites."""
+        cell = self.cell()
+        return (len(cell) if self.in_momentum_space else len(self.sites)) * cell[0].green.orbitals
 
     def cell(self, name: str | None = None) -> list[Block]:
         """Return the blocks of the lattice's cell for a name, by default the first."""
@@ -47,12 +83,40 @@ class State:
 
     def momentum_kernel(self, name: str | None = None) -> tuple[CellKernel, DrivenBands]:
         """Return what gives any G_k: ``kernel.equation(bands.energies(points), weights)``."""
+        if self.clusters is not None:
+            raise InputError(
+                "this needs a local Σ; with clusters the bubble lacks vertex corrections that do "
+                "not vanish, so use probe_conductivity"
+            )
+        bands = self.require_bands()
+        return filled_kernel(self.cell(name)), bands
+
+    def require_bands(self) -> DrivenBands:
+        """Return `bands`, or raise `InputError` if there are none."""
         if self.bands is None:
-            raise InputError("a single impurity has no momenta or band energies")
-        kernel, grid = CellKernel.of(self.cell(name)), self.grid
-        for step in grid.all_steps():
-            kernel.update(step)
-        return kernel, self.bands
+            raise InputError(
+                "a single impurity has no momenta or band energies, nor has a finite chain, and "
+                "those of layers are not kept"
+            )
+        return self.bands
+
+    def diagonal(self, name: str | None, orbital: int) -> tuple[dict[Block, float], int]:
+        """Return the weights of the blocks in an orbital's local function, and its index there."""
+        cell = self.cell(name)
+        site, index = divmod(orbital, cell[0].green.orbitals)
+        if not self.in_momentum_space:
+            return {cell[site]: 1.0}, index
+        return {block: count / len(cell) for block, count in Counter(cell).items()}, index
+
+    def impurities(self, name: str) -> list[Block]:
+        """Return the blocks of a name that `joined` takes: of each site, or of each K."""
+        return self.cell(name) if self.in_momentum_space else [site[name] for site in self.sites]
+
+    def joined(self, parts: Sequence[ComplexArray]) -> ComplexArray:
+        """Return the matrices over all orbitals, from those of the `impurities`."""
+        if self.clusters is None or not self.clusters.periodic:
+            return block_diagonal(parts)
+        return self.clusters.superlattice.in_real_space(parts)
 
     def truncated(self, steps: int) -> "State":
         """Return a view of the first steps."""
@@ -83,11 +147,10 @@ class State:
         )
 
 
-def on_all_sites(functions: Sequence[ContourFunction]) -> ContourFunction:
-    """Return the block-diagonal function that has one of these on each site."""
-    first = functions[0]
-    if len(functions) == 1:
-        return first
+def combined(
+    functions: Sequence[ContourFunction], join: Callable[[list[ComplexArray]], ComplexArray]
+) -> ContourFunction:
+    """Return the Hermitian function whose steps `join` makes from the data of theirs."""
     return ContourFunction.from_slices(
-        lambda step: first[step].with_data(block_diagonal([f[step].data for f in functions]), 1)
+        lambda step: functions[0][step].with_data(join([f[step].data for f in functions]), 1)
     )

@@ -1,8 +1,9 @@
 """The sites with their solvers, baths and lattice, and one iteration of them all."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial, reduce
+from itertools import product
 from operator import add
 from time import perf_counter
 
@@ -10,13 +11,20 @@ import numpy as np
 
 from neqdmft.baths import BathRun
 from neqdmft.contour import EQUILIBRIUM, ContourGrid
+from neqdmft.dmft.leads import Contact
+from neqdmft.dmft.observables import Observables
 from neqdmft.dmft.problem import Problem
-from neqdmft.dmft.state import State
-from neqdmft.lattices import BandLattice, Cell, Environment
+from neqdmft.dmft.state import Clusters, State
+from neqdmft.lattices import BandLattice, Cell, Environment, Lead, OpenChain
 from neqdmft.lattices.driven_bands import DrivenBands
-from neqdmft.models.operator_model import PROBABILITY
-from neqdmft.site import Block, Site
+from neqdmft.lattices.lead import END_SITES
+from neqdmft.lattices.patches import Patches
+from neqdmft.lattices.stack import Stack
+from neqdmft.lattices.supercell import Supercell
+from neqdmft.models import Model
+from neqdmft.site import Block, Site, rate_of
 from neqdmft.solvers import SolverRun
+from neqdmft.solvers.periodic_cluster import start_on_patches
 
 
 class System:
@@ -25,7 +33,7 @@ class System:
     Attributes
     ----------
     sites
-        The impurities.
+        The impurities; for DCA, the classes of the cluster's momenta.
     cells, environments
         The cell and the self-consistency that serve each name of a block.
     unknowns
@@ -37,11 +45,18 @@ class System:
     def __init__(self, problem: Problem, grid: ContourGrid) -> None:
         self.problem, self.grid, self.layout = problem, grid, problem.layout()
         self._lattice = problem.site_lattice
-        self.sites = [self._new_site() for _ in range(self.layout.sites)]
-        for site, partner in self.layout.partners.items():
-            self.sites[site].partner = self.sites[partner]
+        self._weights = self.layout.weights
+        self._potentials = [grid.sample(p, p.name) for p in self.layout.potentials]
+        self._potential_rates = [rate_of(grid, values) for values in self._potentials]
+        models = self.layout.models or [problem.site_model] * self.layout.sites
+        self.sites = [self._new_site(model, index) for index, model in enumerate(models)]
+        for index, partner in self.layout.partners.items():
+            self.sites[index].partner = self.sites[partner]
         blocks = [block for site in self.sites for block in site.distinct.values()]
         self._baths = {block: [bath.attach(block) for bath in problem.baths] for block in blocks}
+        for index, site in enumerate(self.sites):
+            for block, (side, lead) in product(site.distinct.values(), self._leads(index).items()):
+                self._baths[block].append(Contact(lead, side, block, self.layout.cluster_sites))
         for block, baths in self._baths.items():
             block.damping = sum(bath.damping for bath in baths)
             for bath in baths:
@@ -50,7 +65,10 @@ class System:
         self.environments = self._couple()
         self._distinct_environments = list(dict.fromkeys(self.environments.values()))
         self.set_initial_state()
-        self._solvers = [problem.solver.start(site, self._lattice) for site in self.sites]
+        if isinstance(self._lattice, Patches):
+            self._solvers = [start_on_patches(problem.solver, self.sites, self._lattice)]
+        else:
+            self._solvers = [problem.solver.start(site, self._lattice) for site in self.sites]
 
         self.unknowns = [f for part in self._distinct_environments for f in part.unknowns]
         self.unknowns += [f for part in self._solvers for f in part.unknowns]
@@ -70,6 +88,9 @@ class System:
                 site.parameters["mu"][:] = mu
             seeds = self.layout.seed.items()
             site.set_levels({name: seed * matrix for (i, name), matrix in seeds if i == index})
+        for site, potential in zip(self.sites, self._potentials, strict=False):
+            for block in site.distinct.values():
+                block.level += potential[:, None, None] * np.eye(site.model.orbitals)
 
     def order(self) -> float:
         """Return the order parameter on which the seed acts, in equilibrium."""
@@ -100,39 +121,33 @@ class System:
 
     def density(self, step: int) -> float:
         """Return the mean number of electrons on a site."""
-        total = sum(site.density(step) for site in self.sites)
+        total = sum(w * s.density(step) for w, s in zip(self._weights, self.sites, strict=True))
         if self.sites[0].model.localized_flavours:
-            total += sum(solver.measure(step)["localized_density"] for solver in self._solvers)
-        return total / (len(self.sites) * self.layout.cluster_sites)
+            localized = [solver.measure(step)["localized_density"] for solver in self._solvers]
+            total += sum(localized) / len(localized)
+        return total / self.layout.cluster_sites
 
     def measure(self, step: int) -> dict[str, float]:
         """Return the observables of a converged step, for one site and summed over its blocks."""
-        totals: dict[str, float] = defaultdict(float)
-
-        def count(values: dict[str, float], weight: float, suffix: str = "") -> None:
-            for name, value in values.items():
-                size = 1 if name.startswith(f"{PROBABILITY}[") else self.layout.cluster_sites
-                totals[name + suffix] += weight * value / (len(self.sites) * size)
-
-        measured = [solver.measure(step) for solver in self._solvers]
-        if "density" not in measured[0]:
-            totals["density"] = self.density(step)
-        for values in measured:
-            count(values, 1)
-        totals.pop("localized_density", None)
-        names = len(self.environments)
+        found, measured = Observables(self.layout), [run.measure(step) for run in self._solvers]
+        for index, (site, weight) in enumerate(zip(self.sites, self._weights, strict=True)):
+            own = dict(measured[index % len(measured)])  # DCA has one solver for all its sites
+            values = {"density": site.density(step) + own.pop("localized_density", 0)} | own
+            if (moment := self._magnetization(site, step)) is not None:
+                values["magnetization"] = moment
+            found.add(values, weight)
+            found.add_site(values, index)
+            self._measure_potential_and_baths(found, index, step)
         for environment in self._distinct_environments:
-            covered = len(self._distinct_environments) * self.layout.cell_size
-            count(environment.measure(step), names * len(self.sites) / covered)
-        totals["total_energy"] = totals["kinetic_energy"] + totals["interaction_energy"]
-        for baths in self._baths.values():
-            for index, bath in enumerate(baths):
-                count(bath.measure(step), names / len(self.sites[0].distinct), f"_{index}")
-        blocks = self.sites[0].blocks
-        if not self.layout.symmetric and {"up", "down"} <= blocks.keys():
-            moment = blocks["up"].density(step) - blocks["down"].density(step)
-            totals["magnetization"] = moment / self.layout.cluster_sites
-        return dict(totals) | self.problem.embedding.order_parameters(self.sites, measured, step)
+            copies = len(self.environments) / len(self._distinct_environments)
+            found.add_cell(environment.measure(step), copies)
+        totals = found.totals
+        energies = "kinetic_energy", "interaction_energy", "potential_energy"
+        totals["total_energy"] = sum(totals.get(name, 0) for name in energies)
+        if self.layout.sublattices > 1 and "magnetization" in totals:
+            totals["magnetization"] = self._magnetization(self.sites[0], step) or 0.0
+        order = self.problem.embedding.order_parameters(self.sites, measured, step)
+        return {**totals, **order, **found.local}
 
     def forecast(self) -> float:
         """Return about the seconds that the solvers will take in all, or 0 if they cannot tell."""
@@ -145,28 +160,62 @@ class System:
 
     def state(self) -> State:
         """Return the functions, which stay those that the run writes to."""
-        lattice, bands = self.problem.lattice, None
-        if isinstance(lattice, BandLattice):
+        lattice, cut, bands, clusters = self.problem.lattice, self._lattice, None, None
+        has_momenta = not (isinstance(lattice, OpenChain) or isinstance(cut, Stack))
+        if isinstance(lattice, BandLattice) and has_momenta:
             bands = DrivenBands.on_grid(
                 self.grid, lattice.bands(), lattice.scale, self.problem.field
             )
             bands = bands.for_cell(next(iter(self.cells.values())))
+            if isinstance(cut, Patches | Supercell):
+                clusters = Clusters(cut.superlattice, periodic=isinstance(cut, Patches))
+                bands = replace(bands, copies=bands.copies // cut.superlattice.size)
         return State(
             grid=self.grid,
             sites=[site.blocks for site in self.sites],
             cells=self.layout.cells,
             cell_green={name: e.green for name, e in self.environments.items() if e.green},
             bands=bands,
+            clusters=clusters,
         )
 
-    def _new_site(self) -> Site:
-        problem, model = self.problem, self.problem.site_model
+    def _magnetization(self, site: Site, step: int) -> float | None:
+        if self.layout.symmetric or not {"up", "down"} <= site.blocks.keys():
+            return None
+        return site.blocks["up"].density(step) - site.blocks["down"].density(step)
+
+    def _measure_potential_and_baths(self, found: Observables, index: int, step: int) -> None:
+        site, weight, potential = self.sites[index], self._weights[index], 0.0
+        if self._potentials:
+            potential, rate = self._potentials[index][step], self._potential_rates[index][step]
+            found.add({"potential_energy": potential, "power": rate}, weight * site.density(step))
+        copies, own = len(site.blocks) / len(site.distinct), len(self.problem.baths)
+        for baths in (self._baths[block] for block in site.distinct.values()):
+            for number, bath in enumerate(baths[:own]):
+                flows = dict(bath.measure(step))
+                if "energy_flow" in flows:  # The bath takes the potential for a part of μ.
+                    flows["energy_flow"] += potential * flows.get("particle_flow", 0)
+                found.add(flows, copies * weight, f"_{number}")
+            for contact in baths[own:]:
+                found.add_cell(contact.measure(step), copies)
+
+    def _leads(self, index: int) -> Mapping[str, Lead]:
+        """Return the leads on a site; those of a stack depend on k, so it sees to them itself."""
+        leads = {} if isinstance(self._lattice, Stack) else self._lattice.leads
+        return {
+            side: lead
+            for side, lead in leads.items()
+            if END_SITES[side] % self.layout.sites == index
+        }
+
+    def _new_site(self, model: Model, index: int) -> Site:
+        problem = self.problem
         new = partial(
             Block.empty,
             self.grid,
             model.orbitals,
             self_energy=problem.solver.gives_self_energy,
-            bath=bool(problem.baths),
+            bath=bool(problem.baths or self._leads(index)),
         )
         if self.layout.symmetric:
             return Site(model, self.grid, dict.fromkeys(model.blocks, new()))

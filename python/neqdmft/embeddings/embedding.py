@@ -1,8 +1,9 @@
 """The protocol of embeddings: how the lattice is cut into impurities."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 from neqdmft.arrays import RealArray
@@ -59,6 +60,17 @@ class Layout:
         cells = {name: [(site, name) for site in range(sites)] for name in model.blocks}
         return cls(sites=sites, symmetric=model.spin_symmetric, cells=cells, **others)
 
+    def merged(self, classes: Sequence[int]) -> Self:
+        """Return the layout with one site for each class, given the class of each site."""
+        cells = {n: [(classes[site], b) for site, b in cell] for n, cell in self.cells.items()}
+        return replace(self, sites=max(classes) + 1, cells=cells)
+
+    @property
+    def weights(self) -> list[float]:
+        """The share of each site in averages, which is its share of a cell."""
+        counts = Counter(site for site, _ in next(iter(self.cells.values())))
+        return [counts[site] / self.cell_size for site in range(self.sites)]
+
     @property
     def cell_size(self) -> int:
         """The number of blocks in a cell."""
@@ -87,6 +99,10 @@ class Embedding(ABC):
     @abstractmethod
     def layout(self, model: Model, lattice: Lattice) -> Layout:
         """Return the sites and cells, or raise `InputError` if these do not go together."""
+
+    def equivalent_sites(self, lattice: Lattice, field: BaseField | None) -> Sequence[int]:
+        """Return a class for each site of the layout, if a symmetry makes some of them equal."""
+        return ()
 
     def order_parameters(
         self, sites: Sequence[Site], measured: Sequence[Mapping[str, float]], step: int

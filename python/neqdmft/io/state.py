@@ -8,12 +8,13 @@ import h5py
 
 from neqdmft import checks
 from neqdmft.contour import ContourFunction, ContourGrid, ImaginaryTime
-from neqdmft.dmft.state import State
+from neqdmft.dmft.state import Clusters, State
 from neqdmft.errors import InputError
 from neqdmft.io import hdf5
 from neqdmft.io.functions import read_function, write_function
 from neqdmft.lattices.bands import Bands, bands_from_arrays
 from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.lattices.superlattice import Superlattice
 from neqdmft.site import Block
 
 _T = TypeVar("_T")
@@ -56,6 +57,10 @@ def write_state(file: h5py.File, state: State) -> None:
             once(cell, "green", state.cell_green[name], write_function)
     if state.bands is not None:
         write_bands(hdf5.new_group(file, "bands"), state.bands)
+    if state.clusters is not None:
+        group = hdf5.new_group(file, "clusters")
+        hdf5.set_attributes(group, {"periodic": int(state.clusters.periodic)})
+        hdf5.write_array(group, "vectors", state.clusters.superlattice.vectors)
 
 
 def read_state(file: h5py.File, grid: ContourGrid) -> State:
@@ -101,9 +106,17 @@ def read_state(file: h5py.File, grid: ContourGrid) -> State:
             stored = hdf5.dataset(hdf5.group(cell, "green"), "matsubara", "c", (None,) * 3)
             greens[name] = once(cell, "green", function, min(stored.shape[-1], orbitals))
     bands = read_bands(hdf5.group(file, "bands"), grid.steps + 2) if "bands" in file else None
-    if bands and sizes != {bands.orbitals}:
+    clusters = _read_clusters(hdf5.group(file, "clusters")) if "clusters" in file else None
+    if bands and sizes != {bands.orbitals * (clusters.superlattice.size if clusters else 1)}:
         raise InputError("/bands and /cells differ in their number of orbitals")
-    return State(grid=grid, sites=sites, cells=cells, cell_green=greens, bands=bands)
+    if clusters and {len(cell) for cell in cells.values()} != {clusters.blocks}:
+        raise InputError("/clusters and /cells differ in their number of sites")
+    return State(grid, sites, cells, greens, bands, clusters)
+
+
+def _read_clusters(group: h5py.Group) -> Clusters:
+    superlattice = Superlattice(hdf5.read_array(group, "vectors", "i", (None, None)))
+    return Clusters(superlattice, bool(hdf5.attribute(group, "periodic", int)))
 
 
 def _write_grid(group: h5py.Group, grid: ContourGrid) -> None:

@@ -8,6 +8,7 @@ from neqdmft.lattices.hybridization import Hybridization
 from neqdmft.lattices.hypercubic import Hypercubic
 from neqdmft.lattices.impurity import Impurity
 from neqdmft.lattices.lattice import Cell, Environment, Lattice
+from neqdmft.lattices.lead import Lead
 from neqdmft.lattices.open_chain import OpenChain
 from neqdmft.lattices.tight_binding import TightBinding
 from neqdmft.lattices.wannier90 import Wannier90
@@ -39,6 +40,7 @@ __all__ = [
     "Hypercubic",
     "Impurity",
     "Lattice",
+    "Lead",
     "OpenChain",
     "Square",
     "TightBinding",

@@ -2,23 +2,25 @@
 
 import warnings
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neqdmft.arrays import ComplexArray, IndexArray, RealArray
+from neqdmft import parallel
+from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour import EQUILIBRIUM, ContourFunction, Dyson, Modes, Slice, Volterra
-from neqdmft.contour.modes import ModeSolution
 from neqdmft.contour.slices import block_diagonal
 from neqdmft.errors import AccuracyWarning, InputError
 from neqdmft.fields import BaseField
+from neqdmft.lattices.band_states import BandStates
 from neqdmft.lattices.bands import Bands
 from neqdmft.lattices.driven_bands import DrivenBands
 from neqdmft.lattices.lattice import Cell, Environment, Lattice, Spectrum
 from neqdmft.lattices.momentum_green import CellKernel
-from neqdmft.site import Block, rate_of
+from neqdmft.site import Block
 
 _SAMPLES = 16
 _QUADRATURE_TOLERANCE = 1e-5
@@ -88,7 +90,8 @@ class BandLattice(Lattice):
     def memory(self, function: float, line: float, orbitals: int, *, self_energy: bool) -> float:
         """Return the bytes of the kernels, and of a few functions of one time for each state."""
         functions = (3 if self_energy else 5) + (orbitals > 1)
-        return (functions * function + 4 * len(self.bands().points) * line) * orbitals**2
+        states = len(self.bands().points) / parallel.current().size
+        return (functions * function + 4 * states * line) * orbitals**2
 
     def couple(self, cell: Cell, field: BaseField | None) -> Environment:
         """Write the blocks' on-site terms, and return the self-consistency of the cell."""
@@ -103,19 +106,18 @@ class BandEnvironment(Environment):
         self._grid = grid = cell.blocks[0].green.grid
         self._kernel = CellKernel.of(cell.blocks)
         driven = DrivenBands.on_grid(grid, lattice.bands(), lattice.scale, field)
-        self._driven = driven = driven.for_cell(cell)
-        self._rate = rate_of(grid, driven.scale)
+        self._states = BandStates.of(grid, driven.for_cell(cell))
 
-        self._points, energies, self._weights, self._classes = _distinct_states(driven)
-        self._initial = energies[:, EQUILIBRIUM].copy()
-        mean, size = np.tensordot(self._weights, energies, 1), cell.blocks[0].green.orbitals
+        (energies, weights), ranks = self._states.own_share(), parallel.current()
+        self._initial = ranks.joined(energies[:, EQUILIBRIUM].copy())
+        mean, size = ranks.sum(np.tensordot(weights, energies, 1)), cell.blocks[0].green.orbitals
         self._sites = [
-            _Hybridization(block, slice(i * size, (i + 1) * size))
+            HybridizationEquation(block, slice(i * size, (i + 1) * size))
             for i, block in enumerate(cell.blocks)
         ]
         for block, site in zip(cell.blocks, self._sites, strict=True):
             block.onsite[:] = mean[:, site.orbitals, site.orbitals]
-        self._equation = self._kernel.equation(energies, self._weights)
+        self._equation = self._kernel.shared_equation(energies, weights)
         self._densities: dict[int, ComplexArray] = {}
         self.unknowns = [block.lattice_hybridization for block in cell.blocks]
         if len(cell.blocks) > cell.sublattices:
@@ -126,11 +128,11 @@ class BandEnvironment(Environment):
         grid = self._grid.truncated(0)
         onsite = block_diagonal([block.onsite[-1] for block in self._blocks])
         levels = grid.matrices(block_diagonal([block.level[-1] for block in self._blocks]))
-        modes = Modes(np.repeat((self._initial - onsite)[:, None], 2, axis=1), self._weights)
+        modes = Modes(np.repeat((self._initial - onsite)[:, None], 2, axis=1), self._states.weights)
         free = Dyson(levels, ContourFunction(grid, len(onsite)), modes=modes)
         solution = free.step_modes(EQUILIBRIUM, moments=True)
         for site in self._sites:
-            site.update(solution, write_green=True)
+            site.update(solution.sums, write_green=True)
 
     def update(self, step: int) -> None:
         """Solve all momenta, and write Δ, and G if Σ is given."""
@@ -140,67 +142,56 @@ class BandEnvironment(Environment):
         if self.green:
             self.green[step] = solution.sums[0]
         for site in self._sites:
-            site.update(solution, write_green=self._blocks[0].self_energy is not None)
+            site.update(solution.sums, write_green=self._blocks[0].self_energy is not None)
 
     def measure(self, step: int) -> dict[str, float]:
         """Return the kinetic energy, the currents, and the power of the field and of v(t)."""
-        driven = self._driven
-        densities = driven.normal_ordered(self._densities.pop(step))
-        unit = driven.unit_energies(self._points, step)
-        hopping = np.einsum("k,kab,kba->", self._weights, unit, densities).real
-        values = {
-            "kinetic_energy": driven.scale[step] * hopping,
-            "power": self._rate[step] * hopping,
-        }
-        if self._has_field:
-            bands = driven.bands
-            weighted = bands.weights[:, None, None] * densities[self._classes]
-            current = np.einsum("kxab,kba->x", driven.velocities(bands.points, step), weighted).real
-            values["power"] += current @ driven.electric_field[step]
-            if driven.axis is not None:
-                values["current"] = current @ driven.axis
-            values |= {f"current_{axis}": j for axis, j in zip("xyz", current, strict=False)}
-        return values
+        return self._states.measure(step, self._densities.pop(step), currents=self._has_field)
 
     def review(self, step: int) -> None:
         """Warn if a finer quadrature of the band gives another local G."""
-        if (finer := self._lattice.finer_bands()) is None:
-            return
-        _, energies, weights, _ = _distinct_states(replace(self._driven, bands=finer))
-        equations = self._equation, self._kernel.equation(energies, weights)
-        error = 0.0
-        for n in {EQUILIBRIUM, step // 2, 3 * step // 4, step}:
-            ours, better = (equation(n, False, False).sums[0] for equation in equations)
-            error = max(error, np.abs((ours - better).data).max())
-        if error > _QUADRATURE_TOLERANCE:
-            warnings.warn(
-                f"the lattice has too few nodes for this temperature and time: with more, G "
-                f"changes by {error:.1e}; raise `nodes`",
-                AccuracyWarning,
-                stacklevel=2,
-            )
+        if (finer := self._lattice.finer_bands()) is not None:
+            review_quadrature(self._kernel, self._states, finer, step)
 
 
-class _Hybridization:
-    def __init__(self, block: Block, orbitals: slice) -> None:
+def filled_kernel(blocks: Sequence[Block], last_step: int | None = None) -> CellKernel:
+    """Return the kernel of blocks that are already solved, up to a step or by default all."""
+    kernel, grid = CellKernel.of(blocks), blocks[0].green.grid
+    for step in range(EQUILIBRIUM, grid.width(grid.steps if last_step is None else last_step)):
+        kernel.update(step)
+    return kernel
+
+
+def review_quadrature(kernel: CellKernel, states: BandStates, finer: Bands, step: int) -> bool:
+    """Return whether the finer bands give the same local G up to this step; warn if they do not."""
+    rules = states, BandStates.of(states.grid, replace(states.driven, bands=finer))
+    equations, error = [kernel.shared_equation(*rule.own_share()) for rule in rules], 0.0
+    for n in {EQUILIBRIUM, step // 2, 3 * step // 4, step}:
+        ours, better = (equation(n, False, False).sums[0] for equation in equations)
+        error = max(error, np.abs((ours - better).data).max())
+    if error > _QUADRATURE_TOLERANCE:
+        warnings.warn(
+            f"the lattice has too few nodes for this temperature and time: with more, G "
+            f"changes by {error:.1e}; raise `nodes`",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return error <= _QUADRATURE_TOLERANCE
+
+
+class HybridizationEquation:
+    """The Δ of a block that has these `orbitals` of the cell."""
+
+    def __init__(self, block: Block, orbitals: slice = slice(None)) -> None:
         self._block, self.orbitals = block, orbitals
         self._f = ContourFunction(block.green.grid, block.green.orbitals, hermitian=False)
         self._volterra = Volterra(self._f)
 
-    def update(self, solution: ModeSolution, *, write_green: bool) -> None:
+    def update(self, sums: Sequence[Slice], *, write_green: bool) -> None:
+        """Write a step of Δ, from the sums over k of G, G ε, ε G and ε G ε."""
         grid, own = self._f.grid, (slice(None), self.orbitals, self.orbitals)
-        green, right, left, both = (
-            Slice(grid, s.step, s.data[own], s.sign, s.phase) for s in solution.sums
-        )
+        green, right, left, both = (Slice(grid, s.step, s.data[own], s.sign, s.phase) for s in sums)
         self._f[left.step], self._f.conjugate[left.step] = left, right
         self._block.lattice_hybridization[left.step] = self._volterra.step(both)
         if write_green:
             self._block.green[left.step] = green
-
-
-def _distinct_states(driven: DrivenBands) -> tuple[RealArray, ComplexArray, RealArray, IndexArray]:
-    """Return the labels, energies and weights of the inequivalent states, and each one's class."""
-    first, classes = driven.equivalent_states()
-    points = driven.bands.points[first]
-    weights = np.bincount(classes, driven.bands.weights).astype(float)
-    return points, driven.energies(points), weights, classes

@@ -49,13 +49,8 @@ class DrivenBands:
         cls, grid: ContourGrid, bands: Bands, scale: Parameter, field: BaseField | None
     ) -> "DrivenBands":
         """Return the bands with the hopping and the field sampled on a grid."""
-        n = bands.dimension
-        potential, strength = np.zeros((2, grid.steps + 2, n))
-        if field is not None:
-            potential[:-1] = field.vector_potential(grid.t, n)
-            potential[-1] = field.initial_vector_potential(n)
-            strength[:-1] = field.electric_field(grid.t, n)
-        axis = None if field is None else field.axis(n)
+        axis = None if field is None else field.axis(bands.dimension)
+        potential, strength = sampled_field(grid, field, bands.dimension)
         return cls(bands, grid.sample(scale, "v"), potential, strength, axis)
 
     def for_cell(self, cell: Cell) -> "DrivenBands":
@@ -158,6 +153,18 @@ class DrivenBands:
         if self.sublattices == 1:
             return matrices
         return np.block([[0 * matrices, matrices], [matrices, 0 * matrices]])
+
+
+def sampled_field(
+    grid: ContourGrid, field: BaseField | None, dimension: int
+) -> tuple[RealArray, RealArray]:
+    """Return A and E as functions of one time, with one axis more for the components."""
+    potential, strength = np.zeros((2, grid.steps + 2, dimension))
+    if field is not None:
+        potential[:-1] = field.vector_potential(grid.t, dimension)
+        potential[-1] = field.initial_vector_potential(dimension)
+        strength[:-1] = field.electric_field(grid.t, dimension)
+    return potential, strength
 
 
 def classes_of(marks: RealArray) -> tuple[IndexArray, IndexArray]:

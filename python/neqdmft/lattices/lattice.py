@@ -1,7 +1,7 @@
 """The protocol of lattices: whatever a site is coupled to."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,6 +9,7 @@ from neqdmft.arrays import RealArray
 from neqdmft.contour import ContourFunction
 from neqdmft.fields import BaseField
 from neqdmft.inputs.parameters import Parameter, as_parameter
+from neqdmft.lattices.lead import Lead
 from neqdmft.site import Block
 
 
@@ -64,23 +65,29 @@ class Environment(ABC):
 
     @abstractmethod
     def measure(self, step: int) -> dict[str, float]:
-        """Return the cell's ``kinetic_energy``, its ``power`` = ⟨∂H_kin/∂t⟩, and any currents."""
+        """Return the cell's ``kinetic_energy``, its ``power`` = ⟨∂H_kin/∂t⟩, and any currents.
+
+        They are sums over the cell, but for those of one place: ``name[index]`` and the leads'.
+        """
 
     def review(self, step: int) -> None:  # noqa: B027
         """Warn if the run up to this converged step was less accurate than it looks."""
 
 
 class Lattice(ABC):
-    """What a site is coupled to.
-
-    Attributes
-    ----------
-    closed
-        Whether the sites are all there is, so that density and energy are conserved.
-    """
+    """What a site is coupled to."""
 
     kind: ClassVar[str]
-    closed: ClassVar[bool] = True
+
+    @property
+    def leads(self) -> Mapping[str, Lead]:
+        """The leads that it has, by their side: ``"left"`` and ``"right"``."""
+        return {}
+
+    @property
+    def closed(self) -> bool:
+        """Whether the sites are all there is, so that density and energy are conserved."""
+        return not self.leads
 
     @property
     def scale(self) -> Parameter:

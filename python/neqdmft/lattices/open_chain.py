@@ -1,15 +1,20 @@
 """A finite chain with open ends."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from neqdmft import checks
+from neqdmft.arrays import RealArray
+from neqdmft.fields import BaseField
 from neqdmft.inputs.parameters import ParameterLike, as_parameter
-from neqdmft.lattices.band_lattice import BandLattice
+from neqdmft.lattices.band_lattice import BandEnvironment, BandLattice
 from neqdmft.lattices.hoppings import Hoppings
+from neqdmft.lattices.lattice import Cell, Environment, Spectrum
+from neqdmft.lattices.lead import Lead, attached_leads
 from neqdmft.lattices.momentum_bands import MomentumBands
 
 _MOST_SITES = 1024
@@ -25,16 +30,26 @@ class OpenChain(BandLattice):
         Their number.
     v
         The hopping between neighbours is −v. It may depend on time.
+    left, right
+        A `Lead` that continues the chain before its first site, or after its last.
     """
 
     kind: ClassVar[str] = "open_chain"
 
     sites: int
     v: ParameterLike = 1.0
+    left: Lead | Mapping[str, Any] | None = None
+    right: Lead | Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         checks.integer("sites", self.sites, low=1, high=_MOST_SITES)
         as_parameter("v", self.v)
+        attached_leads(self.left, self.right)
+
+    @cached_property
+    def leads(self) -> Mapping[str, Lead]:
+        """The leads, by their side."""
+        return attached_leads(self.left, self.right)
 
     @property
     def bipartite(self) -> bool:
@@ -49,9 +64,37 @@ class OpenChain(BandLattice):
         """Return the hopping matrix at unit scale, as the bands at a single momentum."""
         return self._bands
 
+    def spectrum(self, v: float) -> Spectrum:
+        """Return the range of the chain's energies, widened by those of the leads."""
+        own, reach = super().spectrum(v), max((x.reach() for x in self.leads.values()), default=0)
+        return Spectrum(own.lowest - reach, own.highest + reach, own.spread)
+
+    def largest_spread(self, t: RealArray) -> float:
+        """Return that of the chain, or of a lead."""
+        return max([super().largest_spread(t), *(x.reach(t) / 2 for x in self.leads.values())])
+
+    def sample_energies(self, t: RealArray, field: BaseField | None) -> RealArray:
+        """Return the hoppings of one site, and the leads' parameters."""
+        samples = [sample for lead in self.leads.values() for sample in lead.samples(t)]
+        return np.column_stack([super().sample_energies(t, field)[:, :2], *samples])
+
+    def couple(self, cell: Cell, field: BaseField | None) -> Environment:
+        """Write the blocks' on-site terms, and return the self-consistency, without the leads."""
+        return _ChainEnvironment(cell, self, field)
+
     @cached_property
     def _bands(self) -> MomentumBands:
         bonds = -np.eye(self.sites, k=1, dtype=complex)
         hoppings = Hoppings.from_matrices(np.zeros((1, 3), np.intp), (bonds + bonds.T)[None])
         positions = np.arange(self.sites, dtype=float)[:, None]
         return MomentumBands.on_mesh(hoppings, (1,), np.eye(1), positions)
+
+
+class _ChainEnvironment(BandEnvironment):
+    def measure(self, step: int) -> dict[str, float]:
+        """Add the current from each site to the next."""
+        driven = self._states.driven
+        velocities = driven.velocities(self._states.points, step)[0, 0]
+        flows = (velocities * self._densities[step][0].T).real
+        bonds = 2 * flows.diagonal(driven.copies).reshape(-1, driven.copies).sum(axis=1)
+        return super().measure(step) | {f"bond_current[{n}]": j for n, j in enumerate(bonds)}

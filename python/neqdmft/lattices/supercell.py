@@ -1,6 +1,6 @@
 """A lattice whose unit cell is a cluster, as cellular DMFT and CPT see it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Self
@@ -9,10 +9,12 @@ import numpy as np
 
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.errors import InputError
+from neqdmft.fields import BaseField
 from neqdmft.inputs.parameters import Parameter
 from neqdmft.lattices.band_lattice import BandLattice
 from neqdmft.lattices.bands import Bands
-from neqdmft.lattices.lattice import Lattice
+from neqdmft.lattices.lattice import Cell, Environment, Lattice, Spectrum
+from neqdmft.lattices.lead import Lead
 from neqdmft.lattices.momentum_bands import MomentumBands
 from neqdmft.lattices.open_chain import OpenChain
 from neqdmft.lattices.superlattice import Superlattice
@@ -126,6 +128,11 @@ class Supercell(BandLattice):
         return self.original.scale
 
     @property
+    def leads(self) -> Mapping[str, Lead]:
+        """Those of `original`."""
+        return self.original.leads
+
+    @property
     def bipartite(self) -> bool:
         """False, since the cell is never doubled."""
         return False
@@ -141,6 +148,22 @@ class Supercell(BandLattice):
     def bands(self) -> Bands:
         """Return the band structure at unit scale, whose orbitals run cluster by cluster."""
         return self._bands
+
+    def spectrum(self, v: float) -> Spectrum:
+        """Return that of `original`."""
+        return self.original.spectrum(v)
+
+    def largest_spread(self, t: RealArray) -> float:
+        """Return that of `original`."""
+        return self.original.largest_spread(t)
+
+    def sample_energies(self, t: RealArray, field: BaseField | None) -> RealArray:
+        """Return those of `original`."""
+        return self.original.sample_energies(t, field)
+
+    def couple(self, cell: Cell, field: BaseField | None) -> Environment:
+        """Write the hopping within a cluster as its on-site term; return the self-consistency."""
+        return super().couple(cell, field) if self.periodic else self.original.couple(cell, field)
 
     @cached_property
     def _bands(self) -> Bands:

@@ -11,7 +11,7 @@ from neqdmft.inputs.parameters import Parameter
 from neqdmft.manybody.modes import Letter, normal_order
 from neqdmft.manybody.operators import Operator
 from neqdmft.models.model import Model
-from neqdmft.models.operator_model import OperatorModel
+from neqdmft.models.operator_model import PROBABILITY, OperatorModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +98,11 @@ class Cluster(OperatorModel):
         copies = self._copies(operator)
         terms = (term for copy in copies for term in copy.terms.items())
         return Operator(terms, (mode for copy in copies for mode in copy.modes))
+
+
+def per_site(values: Mapping[str, float], size: int) -> dict[str, float]:
+    """Return a cluster's observables for one site; the probabilities of its states stay."""
+    return {n: x if n.startswith(f"{PROBABILITY}[") else x / size for n, x in values.items()}
 
 
 def on_site(operator: Operator, site: int) -> Operator:

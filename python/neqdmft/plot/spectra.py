@@ -18,6 +18,7 @@ _SYMBOLS = {
     "omega": r"\omega",
     "energy": r"\varepsilon",
     "k": "k",
+    "site": r"\mathrm{site}",
     "energy_pair": r"\varepsilon, \bar\varepsilon",
     "spectral_function": "A",
     "occupied_spectrum": "N",

@@ -1,0 +1,108 @@
+"""Inhomogeneous DMFT for a stack of layers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from neqdmft import checks
+from neqdmft.embeddings.inhomogeneous import Inhomogeneous, listed, one_each
+from neqdmft.errors import InputError
+from neqdmft.fields import BaseField
+from neqdmft.inputs.array_checks import real_array
+from neqdmft.inputs.components import describe
+from neqdmft.inputs.parameters import Parameter, ParameterLike
+from neqdmft.inputs.spectral_density import MOST_NODES
+from neqdmft.lattices import BandLattice, Bethe, Lattice, OpenChain
+from neqdmft.lattices.bands import Bands
+from neqdmft.lattices.bethe import semicircle
+from neqdmft.lattices.lead import Lead, attached_leads
+from neqdmft.lattices.stack import Stack
+
+_MOST_LAYERS = 1024
+_BETHE_NODES = 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layers(Inhomogeneous):
+    """Copies of the lattice stacked along z, each with its own local Σ.
+
+    Observables are also given layer by layer, as ``density[0]`` and so on. The cost is
+    proportional to the number of layers times that of the inequivalent in-plane momenta.
+
+    Parameters
+    ----------
+    count
+        The number of layers.
+    hopping
+        That from a layer to the next is −hopping: one value, or one for each of the `count` − 1
+        bonds. Like `v` and `potential`, each may depend on time.
+    v
+        The in-plane v of each layer, in place of the lattice's.
+    parameters
+        Arguments of the model that differ, each as a list over the layers: ``{"U": [2, 4, 2]}``.
+    potential
+        The energy of an electron in each layer.
+    left, right
+        A `Lead` before the first layer or after the last, in place of a free surface.
+    field_factors
+        The factor on the field in each layer, as for a pulse that fades with depth.
+    nodes
+        On the Bethe lattice, the number of in-plane energies; 32 by default.
+    """
+
+    kind: ClassVar[str] = "layers"
+
+    count: int
+    hopping: ParameterLike | Sequence[ParameterLike] = 1.0
+    v: ParameterLike | Sequence[ParameterLike] | None = None
+    left: Lead | Mapping[str, Any] | None = None
+    right: Lead | Mapping[str, Any] | None = None
+    field_factors: Sequence[float] | None = None
+    nodes: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.integer("count", self.count, low=1, high=_MOST_LAYERS)
+        if self.nodes is not None:
+            checks.integer("nodes", self.nodes, low=1, high=MOST_NODES)
+        self.site_lattice(Bethe(), None)
+
+    def site_lattice(self, lattice: Lattice, field: BaseField | None) -> Stack:
+        """Return the stack."""
+        if not isinstance(lattice, BandLattice) or isinstance(lattice, OpenChain):
+            raise InputError(
+                f"the lattice {describe(lattice)['kind']} is not periodic, so it cannot be a "
+                "layer; for the sites of an open_chain use the real_space embedding"
+            )
+        if isinstance(lattice, Bethe):
+            lattice = _Semicircle(lattice.scale, self.nodes or _BETHE_NODES)
+        elif self.nodes is not None:
+            raise InputError("nodes is for the Bethe lattice; others have their own mesh or nodes")
+        factors = 1.0 if self.field_factors is None else self.field_factors
+        factors_each = listed("field_factors", factors, self.count)
+        return Stack(
+            plane=lattice,
+            scales=one_each("v", lattice.scale if self.v is None else self.v, self.count),
+            field_factors=real_array("field_factors", factors_each, (None,)),
+            hoppings=one_each("hopping", self.hopping, self.count - 1),
+            ends=attached_leads(self.left, self.right),
+            field=field,
+        )
+
+
+@dataclass(frozen=True)
+class _Semicircle(BandLattice):
+    """The band of the Bethe lattice, whose states a stack needs one by one."""
+
+    v: Parameter
+    nodes: int
+
+    @property
+    def bipartite(self) -> bool:
+        return True
+
+    def bands(self) -> Bands:
+        return semicircle(self.nodes)
+
+    def finer_bands(self) -> Bands:
+        return semicircle(3 * self.nodes // 2 + 1)

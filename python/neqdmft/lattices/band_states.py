@@ -1,0 +1,63 @@
+"""The inequivalent states of a driven band, and the observables that are sums over them."""
+
+from typing import Self
+
+import numpy as np
+
+from neqdmft import parallel
+from neqdmft.arrays import ComplexArray, IndexArray, RealArray
+from neqdmft.contour import ContourGrid
+from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.site import rate_of
+
+
+class BandStates:
+    """One state of each class with equal G_k, as `DrivenBands.equivalent_states` returns them.
+
+    Attributes
+    ----------
+    points, weights
+        The labels of these states, and the weights of their classes.
+    """
+
+    def __init__(
+        self, grid: ContourGrid, driven: DrivenBands, first: IndexArray, classes: IndexArray
+    ) -> None:
+        self.grid, self.driven, self._classes = grid, driven, classes
+        self.points = driven.bands.points[first]
+        self.weights = np.bincount(classes, driven.bands.weights).astype(float)
+        self._rate = rate_of(grid, driven.scale)
+
+    @classmethod
+    def of(cls, grid: ContourGrid, driven: DrivenBands) -> Self:
+        """Return as few states as the bands allow."""
+        return cls(grid, driven, *parallel.current().agreed(driven.equivalent_states()))
+
+    def energies(self) -> ComplexArray:
+        """Return ε_k(t), with axes (k, time, orbital, orbital)."""
+        return self.driven.energies(self.points)
+
+    def own_share(self) -> tuple[ComplexArray, RealArray]:
+        """Return the `energies` and `weights` of this rank's states."""
+        own = parallel.current().share(len(self.points))
+        return self.driven.energies(self.points[own]), self.weights[own]
+
+    def measure(self, step: int, densities: ComplexArray, *, currents: bool) -> dict[str, float]:
+        """Return the kinetic energy, the power of the field and of v(t), and any currents."""
+        driven = self.driven
+        densities = driven.normal_ordered(densities)
+        unit = driven.unit_energies(self.points, step)
+        hopping = np.einsum("k,kab,kba->", self.weights, unit, densities).real
+        values = {
+            "kinetic_energy": driven.scale[step] * hopping,
+            "power": self._rate[step] * hopping,
+        }
+        if currents:
+            bands = driven.bands
+            weighted = bands.weights[:, None, None] * densities[self._classes]
+            current = np.einsum("kxab,kba->x", driven.velocities(bands.points, step), weighted).real
+            values["power"] += current @ driven.electric_field[step]
+            if driven.axis is not None:
+                values["current"] = current @ driven.axis
+            values |= {f"current_{axis}": j for axis, j in zip("xyz", current, strict=False)}
+        return values

@@ -1,0 +1,127 @@
+"""Noninteracting leads."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from neqdmft import checks
+from neqdmft._native import kernels
+from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.contour import EQUILIBRIUM, ContourGrid, Slice
+from neqdmft.contour.free import Stationary
+from neqdmft.contour.function import dagger
+from neqdmft.errors import InputError
+from neqdmft.inputs.components import build
+from neqdmft.inputs.parameters import Parameter, ParameterLike, as_parameter
+from neqdmft.inputs.spectral_density import MOST_NODES
+
+END_SITES = {"left": 0, "right": -1}
+"""The sides, and the index of the site or layer that a lead touches there."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lead:
+    """A semi-infinite chain of free sites, or a stack of free layers, at the initial temperature.
+
+    Parameters
+    ----------
+    coupling
+        The hopping to the system is −coupling. It may depend on time; with ``before = 0`` the
+        lead is attached at t = 0.
+    v
+        The hopping along the lead is −v, so its band is 4v wide.
+    level
+        The centre of that band, measured from the chemical potential.
+    bias
+        A potential that acts for t ≥ 0, and lifts the band along with its filling. It may
+        depend on time.
+    """
+
+    kind: ClassVar[str] = "lead"
+
+    coupling: ParameterLike = 1.0
+    v: float = 1.0
+    level: float = 0.0
+    bias: ParameterLike = 0.0
+
+    def __post_init__(self) -> None:
+        as_parameter("coupling", self.coupling)
+        checks.real("v", checks.positive("v", self.v), high=1e100)
+        checks.real("level", self.level, low=-1e100, high=1e100)
+        if self.bias_parameter.initial not in (0, self.bias_parameter(0.0)):
+            raise InputError("a bias does not act on the initial state; give level instead")
+
+    @property
+    def bias_parameter(self) -> Parameter:
+        """The bias; its initial value has no meaning."""
+        return as_parameter("bias", self.bias, acts_before=False)
+
+    def reach(self, t: RealArray | None = None) -> float:
+        """Return the largest energy that it brings in: initially, or at these times."""
+        coupling = as_parameter("coupling", self.coupling)
+        if t is None:
+            return abs(self.level) + 2 * self.v + abs(coupling.initial)
+        centre = np.abs(self.level + self.bias_parameter(t)).max()
+        return float(centre + max(2 * self.v, np.abs(coupling(t)).max()))
+
+    def samples(self, t: RealArray) -> list[RealArray]:
+        """Return the energies that change in time, which dt must resolve."""
+        return [as_parameter("coupling", self.coupling)(t), self.bias_parameter(t)]
+
+
+def attached_leads(left: object, right: object) -> dict[str, Lead]:
+    """Return the leads by their side, from objects or tables; None is a free end."""
+    given = {side: x for side, x in zip(END_SITES, (left, right), strict=True) if x is not None}
+    leads = {side: build(side, value, [Lead], Lead) for side, value in given.items()}
+    for side, lead in leads.items():
+        if not isinstance(lead, Lead):
+            raise InputError(f"{side} must be a Lead, not {lead!r:.100}")
+    return leads
+
+
+class LeadSelfEnergy:
+    """coupling(t) g(t, t′) coupling(t′) with the g of the lead's end, read step by step.
+
+    Parameters
+    ----------
+    transverse
+        The Hamiltonian that each site of the lead has besides its level, such as the in-plane
+        ε_k(t) of a layer, as a function of one time.
+    """
+
+    def __init__(self, lead: Lead, grid: ContourGrid, transverse: ComplexArray) -> None:
+        initial, one = transverse[EQUILIBRIUM], np.eye(transverse.shape[-1])
+        levels, vectors = np.linalg.eigh(initial)
+        chain, weights = _semicircle(lead, grid)
+        residues = np.einsum("j,ap,bp->jpab", weights, vectors, vectors.conj())
+        energies = np.add.outer(chain + lead.level, levels).ravel()
+        self._still = Stationary.from_poles(grid, energies, residues.reshape(-1, *one.shape))
+
+        # The evolution in the interaction picture of the initial state.
+        bias = np.append(lead.bias_parameter(grid.t), 0)
+        evolution = kernels.evolution(grid.kernel_grid(-1), transverse + bias[:, None, None] * one)
+        back = vectors * np.exp(1j * np.outer(grid.t, levels))[:, None] @ dagger(vectors)
+        turn = np.concatenate([evolution[: len(grid.t)] @ back, one[None]])
+        self._left = grid.sample(lead.coupling, "coupling")[:, None, None] * turn
+        self._right = dagger(self._left)
+
+    def __getitem__(self, step: int) -> Slice:
+        value = self._still[step].scaled(self._left, self._right)
+        return value.with_data(value.data, 1)
+
+
+def lead_current(side: str, green: Slice, self_energy: Slice) -> dict[str, float]:
+    """Return, by its name, the rate at which electrons cross a contact from left to right."""
+    inflow = 2 * float(np.trace(green.convolve_at_equal_times(self_energy)).real)
+    return {f"{side}_lead_current": inflow if side == "left" else -inflow}
+
+
+def _semicircle(lead: Lead, grid: ContourGrid) -> tuple[RealArray, RealArray]:
+    """Return the modes of a chain so long that neither β nor t_max sees its far end."""
+    sites = 32 + math.ceil(lead.v * (1.2 * grid.t[-1] + 9 * grid.beta))
+    if sites > MOST_NODES:
+        raise InputError(f"a lead with v = {lead.v:g} is too wide for this beta and t_max")
+    angles = np.pi * np.arange(1, sites + 1) / (sites + 1)
+    return 2 * lead.v * np.cos(angles), 2 * np.sin(angles) ** 2 / (sites + 1)

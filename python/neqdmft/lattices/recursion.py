@@ -1,0 +1,205 @@
+"""The Green's functions of a stack of layers at one in-plane momentum (review II.E.4).
+
+Layer n feels all layers to its left as Λ^L_n = τ*(t) L_{n−1}(t, t′) τ(t′). Here τ is the hopping
+between the two, and L_{n−1} is layer n − 1 dressed with its own Λ^L alone. Likewise for Λ^R_n. One
+sweep each way gives them all, and G_n is layer n dressed with Λ_n = Λ^L_n + Λ^R_n.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from neqdmft.arrays import ComplexArray
+from neqdmft.contour import ContourFunction, Convolution, Dyson, Modes, Slice, Volterra
+from neqdmft.lattices.lead import END_SITES, LeadSelfEnergy, lead_current
+from neqdmft.lattices.momentum_green import CellKernel
+from neqdmft.site import Block
+
+Dressing = Callable[[Slice], Slice]
+"""Takes a step of Λ, and returns that of a layer's G_k with Λ added to its self-energy."""
+
+
+class Plane(ABC):
+    """One layer, cut off from the others, at all in-plane momenta.
+
+    Attributes
+    ----------
+    hopping
+        ε_k(t) less its mean, with axes (k, time, orbital, orbital).
+    """
+
+    def __init__(self, block: Block, energies: ComplexArray) -> None:
+        self.grid, self.orbitals = block.green.grid, block.green.orbitals
+        self._block, self.hopping = block, energies - block.onsite
+
+    @staticmethod
+    def of(block: Block, energies: ComplexArray) -> "Plane":
+        """Return the plane with these ε_k(t) that suits what the block's solver gives."""
+        return (_FromSelfEnergy if block.self_energy else _FromGreen)(block, energies)
+
+    @staticmethod
+    def functions(*, self_energy: bool) -> int:
+        """Return the number of contour functions that each layer and momentum take."""
+        return 5 if self_energy else 12
+
+    @abstractmethod
+    def update(self, step: int) -> None:
+        """Take this step from the block."""
+
+    @abstractmethod
+    def dressing(self, k: int) -> Dressing:
+        """Return a new equation for one momentum, which keeps the history of its Λ."""
+
+
+class _FromSelfEnergy(Plane):
+    """G_k⁻¹ = i∂_t − h − ε_k − Σ − Λ."""
+
+    def __init__(self, block: Block, energies: ComplexArray) -> None:
+        super().__init__(block, energies)
+        self._h = np.zeros_like(block.level)
+
+    def update(self, step: int) -> None:
+        block = self._block
+        self._h[step] = block.level[step] + block.mean_field[step]
+        sigma = block.read_self_energy(step)
+        self._sigma = sigma + block.bath[step] if block.bath else sigma
+
+    def dressing(self, k: int) -> Dressing:
+        kernel = ContourFunction(self.grid, self.orbitals)
+        mode = Modes(self.hopping[k : k + 1], np.ones(1))
+        dyson = Dyson(self._h, kernel, damping=self._block.damping, modes=mode)
+
+        def dressed(outside: Slice) -> Slice:
+            kernel[outside.step] = self._sigma + outside
+            return dyson.step(outside.step)
+
+        return dressed
+
+
+class _FromGreen(Plane):
+    """[1 − g_k ∗ Λ] ∗ G_k = g_k, where g_k is that of the layer alone."""
+
+    def __init__(self, block: Block, energies: ComplexArray) -> None:
+        super().__init__(block, energies)
+        self._kernel = CellKernel.of([block])
+        self._equation = self._kernel.equation(energies, np.full(len(energies), 1 / len(energies)))
+        self._alone: dict[int, ContourFunction] = {}  # at this rank's momenta
+
+    def update(self, step: int) -> None:
+        self._kernel.update(step)
+        each = self._equation(step, False, True).each
+        for k, green in self._alone.items():
+            green[step] = Slice(self.grid, step, each[k], -1)
+
+    def dressing(self, k: int) -> Dressing:
+        if k not in self._alone:
+            self._alone[k] = ContourFunction(self.grid, self.orbitals)
+        times_alone = Convolution(self._alone[k])
+        minus_outside = ContourFunction(self.grid, self.orbitals)
+        f = ContourFunction(self.grid, self.orbitals, hermitian=False)
+        times_outside, volterra = Convolution(minus_outside), Volterra(f)
+
+        def dressed(outside: Slice) -> Slice:
+            step, alone = outside.step, self._alone[k][outside.step]
+            minus_outside[step] = negative = -outside
+            f[step] = times_outside.step(alone)
+            f.conjugate[step] = times_alone.step(negative)
+            return volterra.step(alone)
+
+        return dressed
+
+
+class EqualTimes(NamedTuple):
+    """What is measured at one momentum.
+
+    Attributes
+    ----------
+    densities
+        The density matrix of each layer.
+    bonds
+        ⟨c†_n c_{n+1}⟩ of each bond, summed over the orbitals.
+    contacts
+        The currents through the contacts with the leads, by name.
+    """
+
+    densities: ComplexArray
+    bonds: ComplexArray
+    contacts: Mapping[str, float]
+
+
+class Column:
+    """One in-plane momentum through all layers.
+
+    Parameters
+    ----------
+    bonds
+        τ_n = ⟨n|H|n + 1⟩, as functions of one time.
+    leads
+        The self-energy at this momentum of each lead there is, by its side.
+    """
+
+    def __init__(
+        self,
+        planes: Sequence[Plane],
+        k: int,
+        bonds: ComplexArray,
+        leads: Mapping[str, LeadSelfEnergy],
+    ) -> None:
+        self._grid, self._orbitals, self._leads = planes[0].grid, planes[0].orbitals, leads
+        self._bonds = list(zip(bonds, bonds.conj(), strict=True))
+        self._from_left = [plane.dressing(k) for plane in planes[:-1]]
+        self._from_right = [plane.dressing(k) for plane in planes[1:]]
+        self._layers = [_Moments(plane, k) for plane in planes]
+        self._latest: dict[int, tuple[list[Slice], list[Slice]]] = {}
+
+    def solve(self, step: int) -> ComplexArray:
+        """Return the data of a step of the `_Moments`, with axes (layer, moment, …)."""
+        left, right = ([self._end(side, step)] for side in END_SITES)
+        for dressed, (forth, back) in zip(self._from_left, self._bonds, strict=True):
+            left.append(dressed(left[-1]).scaled(back, forth))
+        beyond = []
+        for dressed, (forth, back) in zip(self._from_right[::-1], self._bonds[::-1], strict=True):
+            beyond.append(dressed(right[-1]).scaled(right=back))
+            right.append(beyond[-1].scaled(left=forth))
+        sides = zip(self._layers, left, right[::-1], strict=True)
+        moments = [layer.step(one + other) for layer, one, other in sides]
+        self._latest[step] = [own[0] for own in moments], beyond[::-1]
+        return np.array([[moment.data for moment in own] for own in moments])
+
+    def measure(self, step: int) -> EqualTimes:
+        """Return the values of a converged step, with G_{n+1,n} = R_{n+1} τ* ∗ G_n."""
+        greens, beyond = self._latest.pop(step)
+        contacts: dict[str, float] = {}
+        for side, sigma in self._leads.items():
+            contacts |= lead_current(side, greens[END_SITES[side]], sigma[step])
+        pairs = zip(beyond, greens, strict=False)
+        bonds = [-1j * np.trace(right.convolve_at_equal_times(green)) for right, green in pairs]
+        densities = np.array([green.density_matrix() for green in greens])
+        return EqualTimes(densities, np.array(bonds, complex), contacts)
+
+    def _end(self, side: str, step: int) -> Slice:
+        if side in self._leads:
+            return self._leads[side][step]
+        shape = len(self._grid.second_times(step)), self._orbitals, self._orbitals
+        return Slice(self._grid, step, np.zeros(shape, complex), -1)
+
+
+class _Moments:
+    """G, G ∗ W, W ∗ G and Λ + W ∗ G ∗ W with W = ε_k + Λ, whose sums over k give Δ."""
+
+    def __init__(self, plane: Plane, k: int) -> None:
+        self._dressed = plane.dressing(k)
+        self._energy = plane.hopping[k, :, 0, 0] if plane.orbitals == 1 else plane.hopping[k]
+        self._green, self._outside = (ContourFunction(plane.grid, plane.orbitals) for _ in range(2))
+        self._times_green, self._times_outside = map(Convolution, (self._green, self._outside))
+
+    def step(self, outside: Slice) -> tuple[Slice, Slice, Slice, Slice]:
+        self._green[outside.step] = green = self._dressed(outside)
+        self._outside[outside.step] = outside
+        left = green.scaled(left=self._energy) + self._times_green.step(outside)
+        return green, self._times_both(green), left, outside + self._times_both(left)
+
+    def _times_both(self, value: Slice) -> Slice:
+        return value.scaled(right=self._energy) + self._times_outside.step(value)

@@ -1,0 +1,125 @@
+"""Layers of a lattice, stacked along z."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from neqdmft import parallel
+from neqdmft.arrays import RealArray
+from neqdmft.errors import InputError
+from neqdmft.fields import BaseField
+from neqdmft.inputs.parameters import Parameter
+from neqdmft.lattices.band_lattice import BandLattice
+from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.lattices.lattice import Cell, Environment, Lattice, Spectrum
+from neqdmft.lattices.lead import Lead
+from neqdmft.lattices.recursion import Plane
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stack(Lattice):
+    """A lattice whose cell is a column of sites, one in each layer.
+
+    Attributes
+    ----------
+    plane
+        The lattice of one layer.
+    scales, field_factors
+        The in-plane v of each layer, and the factor on the field there.
+    hoppings
+        That between each layer and the next.
+    ends
+        The leads, by their side.
+    field
+        The field, on which the number of distinct momenta depends.
+    """
+
+    kind: ClassVar[str] = "stack"
+
+    plane: BandLattice
+    scales: Sequence[Parameter]
+    field_factors: RealArray
+    hoppings: Sequence[Parameter]
+    ends: Mapping[str, Lead]
+    field: BaseField | None
+
+    @property
+    def bipartite(self) -> bool:
+        """False, since the cell is never doubled."""
+        return False
+
+    @property
+    def leads(self) -> Mapping[str, Lead]:
+        """The leads, by their side."""
+        return self.ends
+
+    def cell_sites(self, orbitals: int) -> int:
+        """Return the number of layers."""
+        if self.plane.cell_sites(orbitals) > 1:
+            raise InputError("layers need a lattice with one site in its cell")
+        return len(self.scales)
+
+    def require_field(self, field: BaseField) -> None:
+        """Raise `InputError` unless the field lies along z and the directions of the plane."""
+        dimension = self.plane.bands().dimension
+        if dimension > 2:
+            raise InputError("z is across the layers, so with a field they cannot have three axes")
+        if field.directions(3)[:, dimension:2].any():
+            if dimension == 0:
+                self.plane.require_field(field)
+            raise InputError("these layers have no y axis; x is along them, and z across")
+
+    def spectrum(self, v: float) -> Spectrum:
+        """Return the initial range of energies, with all hoppings multiplied by v."""
+        planes = [self.plane.spectrum(v * scale.initial) for scale in self._in_plane]
+        across = max((abs(v * hopping.initial) for hopping in self.hoppings), default=0.0)
+        reach = max([2 * across, *(lead.reach() for lead in self.leads.values())])
+        return Spectrum(
+            min(plane.lowest for plane in planes) - reach,
+            max(plane.highest for plane in planes) + reach,
+            float(np.hypot(max(plane.spread for plane in planes), np.sqrt(2) * across)),
+        )
+
+    def largest_spread(self, t: RealArray) -> float:
+        """Return the largest standard deviation of the energies at these times."""
+        along = self.plane.spectrum(max(np.abs(scale(t)).max() for scale in self._in_plane)).spread
+        across = [np.sqrt(2) * np.abs(hopping(t)).max() for hopping in self.hoppings]
+        across += [lead.reach(t) / 2 for lead in self.leads.values()]
+        return float(np.hypot(along, max(across, default=0.0)))
+
+    def sample_energies(self, t: RealArray, field: BaseField | None) -> RealArray:
+        """Return a few in-plane energies, the hoppings across, and the leads' parameters."""
+        bands = self.plane.bands()
+        potential = np.zeros((len(t), 3)) if field is None else field.vector_potential(t, 3)
+        potential *= np.abs(self.field_factors).max()
+        points = np.random.default_rng(0).choice(bands.points, 4, p=bands.weights)
+        unit = bands.energy(bands.shifted(points, potential[:, None, : bands.dimension]))
+        samples = [scale(t) * e for scale in self._in_plane for e in unit[..., 0, 0].real.T]
+        phases = np.cos(potential[:, 2]), np.sin(potential[:, 2])
+        samples += [2 * hopping(t) * phase for hopping in self.hoppings for phase in phases]
+        samples += [sample for lead in self.leads.values() for sample in lead.samples(t)]
+        return np.transpose(samples)
+
+    def memory(self, function: float, line: float, orbitals: int, *, self_energy: bool) -> float:
+        """Return the bytes of the recursion, which are linear in the layers and the momenta."""
+        bands, layers = self.plane.bands(), len(self.scales)
+        directions = np.zeros((1, 3)) if self.field is None else self.field.directions(3)
+        typical = np.random.default_rng(0).random((4, len(directions))) @ directions
+        typical = typical[:, : bands.dimension]
+        momenta = len(DrivenBands(bands, np.ones(4), typical, typical).equivalent_states()[0])
+        momenta = -(-momenta // parallel.current().size)
+        functions = momenta * Plane.functions(self_energy=self_energy) + 5
+        return layers * functions * function * (orbitals // layers) ** 2
+
+    def couple(self, cell: Cell, field: BaseField | None) -> Environment:
+        """Write the layers' on-site terms, and return their self-consistency."""
+        from neqdmft.lattices.stack_environment import StackEnvironment  # which imports this
+
+        return StackEnvironment(cell, replace(self, field=field))
+
+    @property
+    def _in_plane(self) -> list[Parameter]:
+        """The v of the layers, and that of the leads."""
+        return [*self.scales, self.plane.scale] if self.leads else [*self.scales]

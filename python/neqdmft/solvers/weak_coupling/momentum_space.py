@@ -1,0 +1,103 @@
+"""Second order for the Hubbard model on a periodic cluster, without any matrix over its sites.
+
+Σ_σ(R; t, t′) = U(t) G_σ(R; t, t′) G_σ̄(R; t, t′) G_σ̄(−R; t′, t) U(t′) is a product in real space,
+and all else is diagonal in K, so a step is a few fast Fourier transforms.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neqdmft.contour import Slice
+from neqdmft.lattices.patches import Patches
+from neqdmft.models import Hubbard, Model
+from neqdmft.site import BlockDyson, Site
+from neqdmft.solvers.solver import SolverRun
+from neqdmft.solvers.weak_coupling.scheme import Scheme
+
+_ZEEMAN_SIGNS = np.array([1, -1])
+
+
+def has_momentum_form(model: Model, scheme: Scheme) -> bool:
+    """Return whether `MomentumSpaceRun` sums these diagrams."""
+    simple = isinstance(scheme.alpha, str | int | float) and scheme.tadpoles != "expanded"
+    return type(model) is Hubbard and not model.measure and scheme.order <= 2 and simple
+
+
+class MomentumSpaceRun(SolverRun):
+    """Σ_K of all classes of K, which are the `sites`. Lists run over the distinct spins."""
+
+    def __init__(self, sites: Sequence[Site], patches: Patches, scheme: Scheme) -> None:
+        self._first, self._scheme = sites[0], scheme
+        self._blocks = [[site.blocks[spin] for site in sites] for spin in sites[0].distinct]
+        self._u, self._zeeman = (self._first.parameters[name] for name in ("U", "zeeman"))
+        self._classes = np.array(patches.classes)
+        self._weights = np.bincount(self._classes) / len(self._classes)
+        # The K of a tilted cluster fill only a part of the mesh on which the transforms work.
+        self._mesh = patches.superlattice.grid
+        places = np.rint(patches.superlattice.momenta[:, : len(self._mesh)] * self._mesh)
+        self._places = np.ravel_multi_index(tuple(places.astype(np.intp).T), tuple(self._mesh))
+        self._representatives = self._places[np.unique(self._classes, return_index=True)[1]]
+        bare = [] if scheme.self_consistent else self._blocks
+        self._weiss = [[BlockDyson(block) for block in blocks] for blocks in bare]
+        self._latest: dict[int, list[list[Slice]]] = {}
+
+    def update(self, step: int) -> None:
+        """Write the Hartree term and the diagram."""
+        lines = [[block.green[step] for block in blocks] for blocks in self._blocks]
+        self._set_mean_field(lines)
+        if self._weiss:
+            lines = [self._weiss_functions(spin, step) for spin in range(len(lines))]
+            if self._scheme.tadpoles == "bare":
+                self._set_mean_field(lines)
+        if self._scheme.order == 1:
+            self._latest[step] = [[0.0 * line for line in spin] for spin in lines]
+            return
+        real = [self._to_real_space(spin) for spin in lines]
+        products = (g * other * other.reversed() for g, other in zip(real, real[::-1], strict=True))
+        self._latest[step] = [self._to_momenta(p.scaled(right=self._u)) for p in products]
+        for blocks, diagrams in zip(self._blocks, self._latest[step], strict=True):
+            for block, diagram in zip(blocks, diagrams, strict=True):
+                block.write_self_energy(diagram.scaled(left=self._u))
+
+    def measure(self, step: int) -> dict[str, float]:
+        """Return the double occupancy n↑ n↓ − i (Σ ∗ G)^< / U, averaged over K."""
+        greens = [[block.green[step] for block in blocks] for blocks in self._blocks]
+        correlations = [
+            [s.convolve_at_equal_times(g)[0, 0].imag for s, g in zip(*pair, strict=True)]
+            for pair in zip(self._latest.pop(step), greens, strict=True)
+        ]
+        up, down = self._density(greens[0]), self._density(greens[-1])
+        double = up * down + float(np.mean(correlations @ self._weights))
+        terms = {"U": double - (up + down) / 2 + 0.25, "zeeman": down - up}
+        return {"double_occupancy": double, **self._first.local_energy(step, terms)}
+
+    def _density(self, lines: Sequence[Slice]) -> float:
+        return float(self._weights @ [line.density_matrix()[0, 0].real for line in lines])
+
+    def _set_mean_field(self, lines: Sequence[Sequence[Slice]]) -> None:
+        step = lines[0][0].step
+        for blocks, other, sign in zip(self._blocks, lines[::-1], _ZEEMAN_SIGNS, strict=False):
+            value = self._u[step] * (self._density(other) - 0.5) - sign * self._zeeman[step]
+            for block in blocks:
+                block.mean_field[step] = value
+
+    def _weiss_functions(self, spin: int, step: int) -> list[Slice]:
+        held, alpha = self._blocks[spin][0].mean_field, self._scheme.alpha
+        if isinstance(alpha, int | float):
+            held = (self._u * (alpha - 0.5) - _ZEEMAN_SIGNS[spin] * self._zeeman)[:, None, None]
+        return [dyson.step(step, held) for dyson in self._weiss[spin]]
+
+    def _to_real_space(self, lines: Sequence[Slice]) -> Slice:
+        """Return G(R) as one slice, whose rows are the R."""
+        values = np.zeros((len(lines[0].data), self._mesh.prod()), complex)
+        values[:, self._places] = np.hstack([line.data[:, 0] for line in lines])[:, self._classes]
+        values = values.reshape(-1, *self._mesh)
+        sums = np.fft.ifftn(values, axes=range(1, values.ndim), norm="forward")
+        return lines[0].with_data(sums.reshape(len(sums), -1, 1) / len(self._classes), 1)
+
+    def _to_momenta(self, real: Slice) -> list[Slice]:
+        values = real.data.reshape(-1, *self._mesh)
+        means = np.fft.fftn(values, axes=range(1, values.ndim), norm="forward")
+        chosen = means.reshape(len(means), -1).T[self._representatives] * len(self._classes)
+        return [real.with_data(np.ascontiguousarray(data)[:, None, None]) for data in chosen]
