@@ -71,6 +71,10 @@ class Problem:
         )
 
     def __post_init__(self) -> None:
+        if self.embedding.isolated:
+            object.__setattr__(self, "solver", self.solver.in_isolation())
+        if isinstance(self.time, Transient):
+            self.embedding.require_transient()
         setting = self.impurity_models[0], self.site_lattice, self.field, self.baths
         if objection := self.solver.objection(*setting):
             fitting = [solver.kind for solver in SOLVERS if not solver.objection(*setting)]

@@ -2,6 +2,7 @@
 
 from neqdmft.embeddings.cellular import Cellular
 from neqdmft.embeddings.charge_order import ChargeOrder
+from neqdmft.embeddings.cpt import CPT
 from neqdmft.embeddings.dca import DCA
 from neqdmft.embeddings.embedding import Embedding, Layout
 from neqdmft.embeddings.inhomogeneous import RealSpace
@@ -17,11 +18,13 @@ EMBEDDINGS: tuple[type[Embedding], ...] = (
     Superconductor,
     Cellular,
     DCA,
+    CPT,
     Layers,
     RealSpace,
 )
 
 __all__ = [
+    "CPT",
     "DCA",
     "EMBEDDINGS",
     "Cellular",

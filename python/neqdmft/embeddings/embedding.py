@@ -87,6 +87,8 @@ class Embedding(ABC):
 
     kind: ClassVar[str]
     takes_baths: ClassVar[bool] = True
+    isolated: ClassVar[bool] = False
+    """Whether the impurities are solved without their surroundings, by `Solver.in_isolation`."""
 
     def site_model(self, model: Model, lattice: Lattice) -> Model:
         """Return the model of one impurity, which is what the solver sees."""
@@ -103,6 +105,9 @@ class Embedding(ABC):
     def equivalent_sites(self, lattice: Lattice, field: BaseField | None) -> Sequence[int]:
         """Return a class for each site of the layout, if a symmetry makes some of them equal."""
         return ()
+
+    def require_transient(self) -> None:  # noqa: B027
+        """Raise `InputError` if it has arguments that mean nothing in a transient run."""
 
     def order_parameters(
         self, sites: Sequence[Site], measured: Sequence[Mapping[str, float]], step: int
