@@ -1,14 +1,13 @@
 """Several sites as one impurity."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
 from neqdmft.errors import InputError
 from neqdmft.inputs.components import describe
 from neqdmft.inputs.parameters import Parameter
-from neqdmft.manybody.modes import Letter, normal_order
 from neqdmft.manybody.operators import Operator
 from neqdmft.models.model import Model
 from neqdmft.models.operator_model import PROBABILITY, OperatorModel
@@ -107,10 +106,4 @@ def per_site(values: Mapping[str, float], size: int) -> dict[str, float]:
 
 def on_site(operator: Operator, site: int) -> Operator:
     """Return an operator of one site as it acts on that site of a `Cluster`."""
-    modes = {mode: replace(mode, name=f"{mode.name}_{site}") for mode in operator.modes}
-    terms = (
-        ((word, factors), sign * number)
-        for (old, factors), number in operator.terms.items()
-        for word, sign in normal_order(tuple(Letter(modes[m], change) for m, change in old))
-    )
-    return Operator(terms, modes.values())
+    return operator.renamed({mode.name: f"{mode.name}_{site}" for mode in operator.modes})

@@ -112,8 +112,6 @@ class OperatorModel(Model):
         """Warn if the highest state of a boson was populated."""
         if not any(name.startswith(f"{PROBABILITY}[") for name in series):
             return
-        if self.probability_names()[0] not in series:  # they are those of a cluster
-            return
         space = self.space()
         probabilities = np.array([series[name] for name in self.probability_names()])
         for mode in (mode for mode in space.modes if mode.kind == "boson"):
