@@ -21,6 +21,8 @@ from neqdmft.inputs.sampled import Sampled
 
 __all__ = ["Parameter", "ParameterLike", "Quench", "Ramp", "Sampled", "as_parameter"]
 
+_LARGEST = 1e100  # so that squares do not overflow
+
 
 @dataclass(frozen=True, kw_only=True)
 class Quench:
@@ -38,7 +40,7 @@ class Quench:
     after: "ParameterLike"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "before", checks.real("before", self.before))
+        object.__setattr__(self, "before", _bounded("before", self.before))
         after = _source("after", self.after)
         if isinstance(after, Quench):
             raise InputError("after cannot be another quench; use step() in a formula")
@@ -94,9 +96,10 @@ class Parameter:
         if isinstance(source, float):
             return np.full(times.shape, source)
         with prefixed(self.name):
-            if isinstance(source, Formula | Ramp | Sampled):
-                return source(times)
-            return call_pointwise(source, times)
+            takes_arrays = isinstance(source, Formula | Ramp | Sampled)
+            values: RealArray = source(times) if takes_arrays else call_pointwise(source, times)
+            _bounded("its size", np.abs(values).max(initial=0))
+            return values
 
     def describe(self) -> Any:
         """Return the number, string or table that gives this parameter in a run file."""
@@ -145,6 +148,10 @@ def call_pointwise(function: Callable[[Any], Any], x: RealArray, variable: str =
     return values.reshape(x.shape)
 
 
+def _bounded(name: str, value: object) -> float:
+    return checks.real(name, value, low=-_LARGEST, high=_LARGEST)
+
+
 def _jumps_at_zero(formula: Formula) -> bool:
     with suppress(InputError):  # It need not exist before t = 0.
         return any(abs(formula(t) - formula(0.0)) > 1e-9 for t in (1e-100, -1e-100))
@@ -184,7 +191,7 @@ def _source(name: str, value: object) -> _Source:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, numbers.Number):
-        return checks.real(name, value)
+        return _bounded(name, value)
     if isinstance(value, Quench) or callable(value):
         return value
     with prefixed(name):
