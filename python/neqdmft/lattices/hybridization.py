@@ -67,7 +67,7 @@ class Hybridization(Lattice):
         """False."""
         return False
 
-    def sites(self, orbitals: int) -> int:
+    def cell_sites(self, orbitals: int) -> int:
         """Return 1, if Δ has as many orbitals as the model."""
         if self._delta.orbitals != orbitals:
             raise InputError(f"Δ has {self._delta.orbitals} orbital(s), and the model {orbitals}")
