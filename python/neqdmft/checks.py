@@ -7,6 +7,7 @@ from pathlib import Path
 
 import psutil
 
+from neqdmft import parallel
 from neqdmft.errors import InputError, unknown
 
 
@@ -56,7 +57,7 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
 
 def fits_in_memory(what: str, size: float, remedy: str) -> None:
     """Refuse to go on if `size` bytes are more than this process can have."""
-    available = _available_memory()
+    available = _available_memory() / parallel.current().on_node
     if size > available:
         raise InputError(
             f"{what} needs about {size / 1e9:.3g} GB of memory, "

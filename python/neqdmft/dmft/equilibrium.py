@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from neqdmft import parallel
 from neqdmft.arrays import RealArray
 from neqdmft.contour import EQUILIBRIUM
 from neqdmft.dmft import preflight
@@ -36,6 +37,7 @@ class EquilibriumSearch:
         self._system, self._time = system, system.problem.time
         self._mu: float | None = None
         self._scale = system.problem.initial_spectrum().spread or 1 / self._time.beta
+        self._agreed = parallel.current().agreed
         self.iterations = 0
 
     def run(self) -> None:
@@ -53,7 +55,7 @@ class EquilibriumSearch:
         """Follow the ordered solution as its seed is removed, in smaller stages if it is lost."""
         with suppress(ConvergenceError):
             self._descend(SEEDS)
-            if self._system.order() > -_SEEDED_TOLERANCE and self._is_stable():
+            if self._agreed(self._system.order()) > -_SEEDED_TOLERANCE and self._is_stable():
                 return
         try:
             self._descend(_CAUTIOUS_SEEDS)
@@ -84,7 +86,7 @@ class EquilibriumSearch:
             self._restore(state)
             self._system.set_initial_state(self._mu, self._scale * seed)
             self._converge(tolerance)
-            orders.append(self._system.order())
+            orders.append(self._agreed(self._system.order()))
         return orders[0] - orders[1] > -100 * tolerance
 
     def _solve(self, seed: float, tolerance: float) -> None:
@@ -94,7 +96,7 @@ class EquilibriumSearch:
             self._mu = mu
             system.set_initial_state(mu, self._scale * seed)
             self._converge(tolerance)
-            miss = system.density(EQUILIBRIUM) - (target or 0)
+            miss = self._agreed(system.density(EQUILIBRIUM)) - (target or 0)
             return miss if abs(miss) > 10 * tolerance else 0.0
 
         once = cache(excess)  # since a second solution at the same μ may differ in its sign

@@ -5,23 +5,29 @@ from collections.abc import Callable
 
 import numpy as np
 
+from neqdmft import parallel
 from neqdmft.arrays import RealArray
 
 
 def converge(
-    iterate: Callable[[RealArray], RealArray], x: RealArray, tolerance: float, most: int
+    iterate: Callable[[RealArray], RealArray],
+    x: RealArray,
+    tolerance: float,
+    most: int,
+    mixer: "AndersonMixer | None" = None,
 ) -> float:
     """Iterate until x changes by no more than `tolerance`, at most so often; return the change.
 
-    The last call of `iterate` is the one that changed x by that much.
+    The last call of `iterate` is the one that changed x by that much. With the `mixer` of an
+    earlier call, and the x that was next, it goes on where that one stopped.
     """
-    mixer, change = AndersonMixer(), np.inf
+    mixer, change, ranks = mixer or AndersonMixer(), np.inf, parallel.current()
     for _ in range(most):
         residual = iterate(x) - x
-        change = float(np.abs(residual).max(initial=0))
+        change = ranks.agreed(float(np.abs(residual).max(initial=0)))
         if not tolerance < change < 1e100:
             break
-        x = mixer.next(x, residual)
+        x = ranks.agreed(mixer.next(x, residual))
     return change
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from neqdmft import parallel
 from neqdmft.dmft.system import System
 from neqdmft.errors import ConvergenceError
 
@@ -22,15 +23,16 @@ def converge_steps(system: System, steps: range) -> int:
         system.iterate(steps)
         new = [function[step].data for function in system.unknowns for step in steps]
         changes = [np.abs((a - b).view(float)).max() for a, b in zip(new, old, strict=True)]
-        if all(change <= tolerance for change in changes):
+        change = parallel.current().largest(np.max(changes, initial=0))
+        if change <= tolerance:
             return iteration
-        if not all(change < _DIVERGED for change in changes):
+        if not change < _DIVERGED:
             raise step_failure(system, steps[-1], "turned NaN or blew up")
         old = new
     raise step_failure(
         system,
         steps[-1],
-        f"still changed by {max(changes):.1e} after max_iterations = {time.max_iterations}",
+        f"still changed by {change:.1e} after max_iterations = {time.max_iterations}",
     )
 
 

@@ -79,9 +79,9 @@ class Transient:
         """The tolerance of the initial state, whose iteration converges more slowly."""
         return max(1e-3 * self.tolerance, 10 * self.imaginary_tolerance)
 
-    def grid(self, cutoff: float) -> ContourGrid:
-        """Return the contour, with this cutoff unless the user gave one."""
+    def grid(self, cutoff: float, nodes: ImaginaryTime | None = None) -> ContourGrid:
+        """Return the contour, with this cutoff unless the user gave one, or on given nodes."""
         cutoff = self.cutoff or cutoff or 1.0
         beta = self.beta if math.isfinite(self.beta) else _GROUND_STATE_RANGE / cutoff
-        nodes = ImaginaryTime.for_cutoff(beta, cutoff, self.imaginary_tolerance)
+        nodes = nodes or ImaginaryTime.for_cutoff(beta, cutoff, self.imaginary_tolerance)
         return ContourGrid(nodes, dt=self.dt or 1.0, steps=self.grid_steps, order=self.order)

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neqdmft import checks
-from neqdmft._native import kernels
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour.slices import block_diagonal
 from neqdmft.errors import InputError
-from neqdmft.frequency import wigner
+from neqdmft.frequency import resolvents, wigner
 from neqdmft.frequency.grid import FrequencyGrid
 from neqdmft.frequency.tails import Tails
 from neqdmft.inputs.array_checks import real_array
@@ -162,16 +161,15 @@ class FloquetFunction:
         `energies` has the axes (k, harmonic, orbital, orbital), with the harmonics −B, …, B of
         Hermitian ε_k(t). The cost grows with the square of the highest harmonic of X or ε.
         """
-        sums = kernels.sum_resolvents(*self._for_kernel(), energies, weights)
-        return FloquetFunction(self.grid, *(part.sum(axis=0) for part in sums))
+        sums = resolvents.summed(self.grid, self._for_kernel(), energies, weights)
+        return FloquetFunction(self.grid, *sums)
 
     def densities_of_inverses(self, energies: ComplexArray) -> ComplexArray:
         """Return the harmonics of the density matrix of each (X − ε_k)⁻¹, shaped like `energies`.
 
         X is an inverse Green's function. Pad the energies with zeros to get more harmonics.
         """
-        rule = self.grid.tails.weights
-        densities = -0.5j * kernels.integrate_resolvents(*self._for_kernel(), energies, rule)
+        densities = -0.5j * resolvents.integrated(self.grid, self._for_kernel(), energies)
         densities[:, densities.shape[1] // 2] += np.eye(self.orbitals) / 2
         return densities
 
@@ -257,12 +255,12 @@ class FloquetFunction:
         if not alike or getattr(other, "orbitals", None) != self.orbitals:
             raise InputError("both must be functions on one grid, with the same orbitals")
 
-    def _for_kernel(self) -> tuple[ComplexArray, ComplexArray, int, int]:
+    def _for_kernel(self) -> list[ComplexArray]:
         if self._advanced is not None:
             defect = np.abs(self._advanced - wigner.adjoint(self.retarded)).max()
             if defect > _ROUNDING * np.abs(self.retarded).max():
                 raise InputError("only a Hermitian function can be inverted; see hermitian_part")
-        return self.retarded, self.keldysh, self.grid.modes, self.grid.stride
+        return [self.retarded, self.keldysh]
 
 
 def inverse_green(h: ArrayLike, self_energy: FloquetFunction) -> FloquetFunction:
