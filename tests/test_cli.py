@@ -138,7 +138,7 @@ def test_bad_input_through_the_real_command(old, new, cause):
 )
 def test_bad_arguments_are_refused_before_the_run(arguments, cause, monkeypatch):
     Path("old.h5").write_text("old")
-    monkeypatch.setattr(cli.run, "Simulation", None)
+    monkeypatch.setattr(cli.run, "simulation_of", None)
     done = call(*arguments.split())
     assert done.exit_code == 2
     assert cause in done.stderr

@@ -16,12 +16,13 @@ from neqdmft.inputs.toml import read_toml
 from neqdmft.io.input_files import named_files, read_input_files
 from neqdmft.lattices import Lattice
 from neqdmft.models import Model
+from neqdmft.parallel import Communicator, Ranks
 from neqdmft.result import Result
 from neqdmft.simulation import Callback, Simulation
 from neqdmft.solvers import Solver
 from neqdmft.steady.problem import SteadyProblem
 from neqdmft.steady.result import SteadyResult
-from neqdmft.steady.search import SteadySearch
+from neqdmft.steady_simulation import SteadySimulation
 
 
 def solve(
@@ -35,6 +36,7 @@ def solve(
     baths: Sequence[Bath | Table] = (),
     callback: Callback | None = None,
     progress: bool = False,
+    comm: Communicator = None,
 ) -> Result | SteadyResult:
     """Run nonequilibrium DMFT.
 
@@ -61,6 +63,9 @@ def solve(
         Called with the `Simulation` after each step. If it returns True, the run ends there.
     progress
         Whether to show a progress bar.
+    comm
+        An mpi4py communicator whose ranks share the run. All must make this call, and all get the
+        result. Without one, this process runs alone.
 
     Raises
     ------
@@ -70,12 +75,16 @@ def solve(
         If a step fails; its `partial` is the result up to there.
     """
     nouns = {"model": model, "lattice": lattice, "solver": solver, "time": time}
-    problem = problem_of(**nouns, embedding=embedding, field=field, baths=baths)
-    if not isinstance(problem, SteadyProblem):
-        return Simulation(**vars(problem)).run(callback=callback, progress=progress)
-    if callback is not None:
-        raise InputError("a callback follows time steps, and a steady state has none")
-    return SteadySearch(problem).run(progress=progress)
+    with Ranks(comm).together():
+        problem = problem_of(**nouns, embedding=embedding, field=field, baths=baths)
+    return simulation_of(problem, comm=comm).run(callback=callback, progress=progress)
+
+
+def simulation_of(problem: Problem, *, comm: Communicator = None) -> Simulation | SteadySimulation:
+    """Return what runs a problem of either time domain."""
+    if isinstance(problem, SteadyProblem):
+        return SteadySimulation(problem, comm=comm)
+    return Simulation(**vars(problem), comm=comm)
 
 
 def problem_of(*, time: object, **nouns: Any) -> Problem:
@@ -85,10 +94,16 @@ def problem_of(*, time: object, **nouns: Any) -> Problem:
 
 
 def run(
-    path: str | os.PathLike[str], *, callback: Callback | None = None, progress: bool = False
+    path: str | os.PathLike[str],
+    *,
+    callback: Callback | None = None,
+    progress: bool = False,
+    comm: Communicator = None,
 ) -> Result | SteadyResult:
     """Run the problem that a TOML file states; its tables are the arguments of `solve`."""
-    return solve(**read_run_file(path), callback=callback, progress=progress)
+    with Ranks(comm).together():
+        nouns = read_run_file(path)
+    return solve(**nouns, callback=callback, progress=progress, comm=comm)
 
 
 def read_run_file(path: str | os.PathLike[str]) -> dict[str, Any]:

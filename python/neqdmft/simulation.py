@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from time import perf_counter
 
@@ -26,10 +26,13 @@ from neqdmft.embeddings import Embedding
 from neqdmft.errors import ConvergenceError, InputError, recorded_warnings
 from neqdmft.fields import BaseField
 from neqdmft.io.input_files import read_input_files
+from neqdmft.io.rescue import Interrupts
 from neqdmft.lattices import Lattice
 from neqdmft.models import Model
+from neqdmft.parallel import ALONE, Communicator, Ranks
 from neqdmft.result import Result
 from neqdmft.solvers import MonteCarlo, Solver
+from neqdmft.threads import share_cores
 
 Callback = Callable[["Simulation"], bool | None]
 
@@ -60,10 +63,12 @@ class Simulation:
         embedding: Embedding | Table | None = None,
         field: BaseField | Table | Sequence[BaseField | Table] | None = None,
         baths: Sequence[Bath | Table] = (),
+        comm: Communicator = None,
     ) -> None:
+        self._ranks = ranks = Ranks(comm)
         self._seconds = dict.fromkeys(["setup", "equilibrium", "steps"], 0.0)
         self._warnings: list[str] = []
-        with self._timed("setup"), recorded_warnings(self._warnings):
+        with ranks.together(), self._timed("setup"), recorded_warnings(self._warnings):
             self.problem = problem = Problem.of(
                 model=model,
                 lattice=lattice,
@@ -74,11 +79,16 @@ class Simulation:
                 baths=baths,
             )
             self._input_files = read_input_files(problem.describe())
+            ranks.require_same("the input", repr(problem.describe()))
+            share_cores(ranks)
             preflight.require_memory(problem)
             preflight.check_time_step(problem)
-            self._grid = problem.time.grid(preflight.cutoff(problem))
+            cutoff = preflight.cutoff(problem)
+            self._grid = problem.time.grid(
+                cutoff, ranks.agreed(problem.time.grid(cutoff).imaginary)
+            )
             self._system = System(problem, self._grid)
-            self.sites = self._system.sites
+            self.sites, self._search = self._system.sites, EquilibriumSearch(self._system)
             self._sampling = None
             if isinstance(problem.solver, MonteCarlo):
                 self._sampling = Sampling(
@@ -86,7 +96,6 @@ class Simulation:
                 )
         self._report: Callable[[str], None] = lambda text: None
         self.last_step = EQUILIBRIUM
-        self._search = EquilibriumSearch(self._system)
         self._equilibrium: dict[str, float] = {}
         self._measured: list[dict[str, float]] = []
         self._iterations: list[int] = []
@@ -127,14 +136,15 @@ class Simulation:
             raise InputError(f"the run has already reached t_max = {self.t:g}")
         step = self.last_step + 1
         try:
-            if step == len(self._measured) == 0:
-                with recorded_warnings(self._warnings):
-                    if self._sampling:
-                        self._sample(self._sampling)
-                    else:
-                        self._begin()
-            elif step == len(self._measured):
-                self._propagate(range(step, step + 1))
+            with self._ranks.together():
+                if step == len(self._measured) == 0:
+                    with recorded_warnings(self._warnings):
+                        if self._sampling:
+                            self._sample(self._sampling)
+                        else:
+                            self._begin()
+                elif step == len(self._measured):
+                    self._propagate(range(step, step + 1))
         except ConvergenceError as error:
             error.partial = self.result() if self._measured else None
             raise
@@ -144,19 +154,23 @@ class Simulation:
 
     def run(self, *, callback: Callback | None = None, progress: bool = False) -> Result:
         """Take the remaining steps and return the result; see `solve` for the arguments."""
-        problem = self.problem
-        if self.last_step == EQUILIBRIUM:
+        problem, ranks = self.problem, self._ranks
+        progress = progress and ranks.rank == 0
+        if self.last_step == EQUILIBRIUM and ranks.rank == 0:
             announce(self.forecast(), asked=progress)
         bar = Progress(
             problem.time.steps, self._grid.dt, problem.solver.cost_exponent, show=progress
         )
         self._report = bar.note
         try:
-            for _ in self:
-                bar.advance(self.last_step)
-                if callback is not None and callback(self) is True:
-                    self._review()
-                    break
+            with Interrupts(ranks).handled() if ranks.size > 1 else nullcontext(), ranks.together():
+                for _ in self:
+                    bar.advance(self.last_step)
+                    with ALONE.together():
+                        stop = callback is not None and callback(self) is True
+                    if any(ranks.each(stop)):
+                        self._review()
+                        break
         finally:
             bar.close()
         return self.result()
@@ -191,7 +205,7 @@ class Simulation:
         )
 
     def _review(self) -> None:
-        with self._timed("steps"), recorded_warnings(self._warnings):
+        with self._ranks.together(), self._timed("steps"), recorded_warnings(self._warnings):
             self._system.review(self.last_step)
             self.problem.impurity_models[0].review(self._series())
             warn_of_drift(self.problem, self._series(), self._grid)

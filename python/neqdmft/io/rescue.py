@@ -4,12 +4,14 @@ import os
 import signal
 import sys
 import tempfile
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+from neqdmft import parallel
 from neqdmft.errors import InputError
 
 
@@ -17,36 +19,46 @@ class Interrupted(KeyboardInterrupt):
     """A signal has ended the run."""
 
     def __init__(self, number: int) -> None:
-        super().__init__(f"stopped by {signal.Signals(number).name}")
+        super().__init__(number)
         self.exit_code = 128 + number
+
+    def __str__(self) -> str:
+        return f"stopped by {signal.Signals(self.args[0]).name}"
 
 
 class Interrupts:
     """Turns Ctrl-C and SIGTERM into `Interrupted`, but lets saving finish.
 
-    Attributes
-    ----------
-    saving
-        While this is set, SIGTERM is ignored and Ctrl-C has to be pressed twice.
+    Under MPI the error is raised at the next exchange, and then on all ranks.
     """
 
-    def __init__(self) -> None:
-        self.saving = self._asked = False
+    def __init__(self, ranks: parallel.Ranks) -> None:
+        self._ranks = ranks
+        self._saving = self._asked = False
+
+    def begin_saving(self) -> None:
+        """From now on ignore SIGTERM, and Ctrl-C unless it is pressed twice."""
+        self._saving = True
+        parallel.pending.clear()
 
     @contextmanager
     def handled(self) -> Iterator[None]:
         """Take over the signals, except any that the caller of the program ignores."""
         with ExitStack() as stack:
-            for number in (signal.SIGINT, signal.SIGTERM):
+            stack.callback(parallel.pending.clear)
+            main = threading.current_thread() is threading.main_thread()
+            for number in (signal.SIGINT, signal.SIGTERM) if main else ():
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
                     stack.callback(signal.signal, number, signal.signal(number, self._handle))
             yield
 
     def _handle(self, number: int, frame: object) -> None:
-        if not self.saving or (number == signal.SIGINT and self._asked):
-            self.saving = True
-            raise Interrupted(number)
-        if number == signal.SIGINT:
+        if not self._saving or (number == signal.SIGINT and self._asked):
+            self._saving = True
+            if self._ranks.size == 1:
+                raise Interrupted(number)
+            parallel.pending.append(Interrupted(number))
+        elif number == signal.SIGINT and self._ranks.size == 1:
             self._asked = True
             with suppress(OSError, RuntimeError):
                 print("saving; Ctrl-C again abandons the result", file=sys.stderr)

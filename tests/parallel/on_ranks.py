@@ -1,0 +1,145 @@
+"""Checks that every rank makes; test_mpi.py starts this with the names of some."""
+
+import sys
+import tracemalloc
+import warnings
+
+import numpy as np
+import psutil
+import pytest
+from mpi4py import MPI
+
+import neqdmft as nq
+
+WORLD = MPI.COMM_WORLD
+LAST = WORLD.rank == WORLD.size - 1
+PULSE = {
+    "model": nq.Hubbard(U=1.5, density=0.8),
+    "lattice": nq.Square(v=0.5, mesh=5),
+    "solver": nq.SecondBorn(),
+    "field": nq.Field(A="0.5*sin(2*t)**2", direction=[1, 0.4]),
+    "time": nq.Transient(beta=3, t_max=0.8, dt=0.05, tolerance=1e-13),
+}
+
+
+def assert_as_serial(nouns, error=1e-12):
+    shared, alone = nq.solve(**nouns, comm=WORLD), nq.solve(**nouns)
+    assert shared.observables.keys() == alone.observables.keys()
+    for name, values in alone.observables.items():
+        assert np.abs(shared.observables[name] - values).max() < error, name
+    for name, green in alone.green.items():
+        assert np.abs(shared.green[name].lesser[...] - green.lesser[...]).max() < error
+    return shared, alone
+
+
+def momenta():
+    assert_as_serial(PULSE)
+    assert nq.get_threads() <= max(psutil.cpu_count() // WORLD.size, 1)
+
+
+def momenta_from_a_green_function():
+    changed = {"model": nq.Hubbard(U=4), "solver": nq.NCA(), "embedding": nq.Neel()}
+    assert_as_serial(PULSE | changed | {"lattice": nq.Square(v=0.5, mesh=4)}, 1e-10)
+
+
+def fewer_momenta_than_ranks():
+    assert_as_serial(PULSE | {"lattice": nq.Square(v=0.5, mesh=1)})
+
+
+def too_few_nodes_are_noticed():
+    nouns = PULSE | {"lattice": nq.Hypercubic(nodes=3), "field": None}
+    with pytest.warns(nq.AccuracyWarning, match="too few nodes"):
+        shared, alone = assert_as_serial(nouns)
+    assert shared.statistics.warnings == alone.statistics.warnings
+
+
+def each_rank_holds_its_share():
+    def peak(comm):
+        time = nq.Transient(beta=3, t_max=20, dt=0.05)
+        tracemalloc.start()
+        nq.Simulation(**PULSE | {"lattice": nq.Square(v=0.5, mesh=80), "time": time}, comm=comm)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(WORLD) < 1.2 * peak(None) / WORLD.size
+
+
+def chains():
+    time, model = nq.Transient(beta=2, t_max=0.3, dt=0.1, order=4), nq.Hubbard(U=1, mu=0.2)
+    for solver in (nq.CTINT, nq.CTHYB):
+        budget = {"max_samples": 3000, "target_error": 0, "seed": 1, "chains": 3}
+        nouns = {"model": model, "lattice": nq.Bethe(v=0.5), "time": time}
+        with warnings.catch_warnings(action="ignore"):
+            shared, alone = assert_as_serial(nouns | {"solver": solver(**budget)}, 1e-10)
+        assert shared.statistics.monte_carlo.samples == alone.statistics.monte_carlo.samples
+    with pytest.raises(nq.InputError, match="leaves some"):
+        nq.solve(**nouns, solver=nq.CTINT(chains=1), comm=WORLD)
+    sampled = nq.solve(**nouns, solver=nq.CTINT(target_error=0.01), comm=WORLD).statistics
+    assert sampled.monte_carlo.chains == WORLD.allreduce(nq.get_threads())
+    assert len(set(WORLD.allgather(sampled.monte_carlo.seed))) == 1
+
+
+def frequencies():
+    nouns = {
+        "model": nq.FalicovKimball(U=1, mu=0.2),
+        "lattice": nq.Chain(v=0.5, mesh=4),
+        "solver": nq.FalicovKimballSolver(),
+        "baths": [nq.FermionBath(gamma=0.4, beta=2)],
+    }
+    drive = {"field": nq.ACField(amplitude=1, frequency=3)}
+    assert_as_serial(nouns | drive | {"time": nq.Floquet(frequency=3, accuracy=1e-3)})
+    assert_as_serial(nouns | {"time": nq.Steady(accuracy=1e-3)})
+    with warnings.catch_warnings(action="ignore"):  # one frequency in each half zone
+        time = nq.Floquet(frequency=3, accuracy=1e-2, d_omega=1.5, modes=32)
+        assert_as_serial(nouns | drive | {"time": time})
+
+
+class Failing(nq.WeakCoupling):
+    def __init__(self, error, step):
+        self.error, self.step = error, step
+
+    def diagrams(self, site, step):
+        if LAST and step == self.step:
+            raise self.error
+        return dict.fromkeys(site.distinct, 0 * site.green["up"][step])
+
+
+def one_error_ends_all():
+    with pytest.raises(Exception, match="out of tea") as caught:
+        nq.solve(**PULSE | {"solver": Failing(KeyError("out of tea"), 9)}, comm=WORLD)
+    assert isinstance(caught.value, KeyError if LAST else nq.NeqdmftError)
+    assert LAST or f"on rank {WORLD.size - 1}: KeyError" in str(caught.value)
+
+    with pytest.raises(nq.ConvergenceError, match="stuck") as caught:
+        nq.solve(**PULSE | {"solver": Failing(nq.ConvergenceError("stuck"), 9)}, comm=WORLD)
+    assert len(caught.value.partial.t) == 9
+
+    with pytest.raises(Exception, match="division by zero"):
+        nq.solve(**PULSE, callback=lambda simulation: 1 / (not LAST), comm=WORLD)
+    with pytest.raises(nq.InputError, match="did you mean 'ipt'"):
+        nq.solve(**PULSE | {"solver": "itp" if LAST else "ipt"}, comm=WORLD)
+    with pytest.raises(nq.InputError, match="the input is not that of rank 0"):
+        nq.solve(**PULSE | {"model": nq.Hubbard(U=WORLD.rank)}, comm=WORLD)
+    with pytest.raises(nq.InputError, match="comm must be a communicator"):
+        nq.solve(**PULSE, comm=MPI.COMM_NULL)
+
+
+def one_callback_stops_all():
+    def stop(simulation):
+        return LAST and len(simulation.result().t) == 10
+
+    assert len(nq.solve(**PULSE, callback=stop, comm=WORLD).t) == 10
+
+
+def ranks_out_of_step_do_not_hang():
+    simulation = nq.Simulation(**PULSE, comm=WORLD)
+    with pytest.raises(nq.NeqdmftError, match="out of step"):
+        nq.Simulation(**PULSE, comm=WORLD) if LAST else simulation.step()
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        globals()[name]()
+        if WORLD.rank == 0:
+            print(name, flush=True)

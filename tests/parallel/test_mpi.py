@@ -1,0 +1,113 @@
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import neqdmft as nq
+from launching import finished, needs_mpi
+from neqdmft import cli, parallel
+from neqdmft.threads import fair_share
+
+RUN = """\
+model   = { kind = "hubbard", U = 1 }
+lattice = { kind = "square", v = 0.5, mesh = 6 }
+solver  = { kind = "second_born" }
+field   = { A = "0.3*sin(t)**2" }
+time    = { kind = "transient", beta = 4, t_max = 0.5, dt = 0.05 }
+"""
+NEQDMFT = ("-m", "neqdmft", "run", "q.toml")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("q.toml").write_text(RUN)
+
+
+def assert_pass(ranks, *checks):
+    done = finished(ranks, "-m", "mpi4py", Path(__file__).with_name("on_ranks.py"), *checks)
+    assert done.stdout.split() == list(checks), done.stderr
+    assert done.returncode == 0, done.stderr
+
+
+@needs_mpi
+def test_two_ranks_share_the_momenta():
+    assert_pass(2, "momenta", "one_callback_stops_all")
+
+
+@needs_mpi
+@pytest.mark.slow
+def test_three_ranks_give_the_serial_numbers_and_fail_together():
+    assert_pass(
+        3,
+        "momenta_from_a_green_function",
+        "fewer_momenta_than_ranks",
+        "too_few_nodes_are_noticed",
+        "each_rank_holds_its_share",
+        "chains",
+        "frequencies",
+        "one_error_ends_all",
+        "ranks_out_of_step_do_not_hang",
+    )
+
+
+@needs_mpi
+@pytest.mark.slow
+def test_one_rank_writes_and_speaks():
+    done = finished(2, *NEQDMFT)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("saved ") == 1
+    assert sorted(path.name for path in Path().iterdir()) == ["q.h5", "q.png", "q.toml"]
+    currents = (result.observables["current"] for result in (nq.load("q.h5"), nq.run("q.toml")))
+    assert np.abs(np.subtract(*currents)).max() < 1e-12
+
+    again = finished(2, *NEQDMFT)
+    assert again.returncode == 2
+    assert again.stderr.count("q.h5 exists already") == 1
+
+
+@pytest.mark.parametrize("variable", ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
+def test_several_processes_without_mpi4py_are_refused(variable, monkeypatch):
+    monkeypatch.setenv(variable, "2")
+    monkeypatch.setitem(sys.modules, "mpi4py", None)
+    monkeypatch.setattr(cli.pictures, "draw", lambda *arguments, overwrite: None)
+    done = CliRunner().invoke(cli.main, ["run", "q.toml"])
+    assert done.exit_code == 2
+    assert "would repeat the whole run" in done.stderr
+    assert "neqdmft[mpi]" in done.stderr
+    assert not Path("q.h5").exists()
+    assert CliRunner().invoke(cli.main, ["run", "q.toml", "--no-mpi"]).exit_code == 0
+
+
+def test_a_launcher_of_another_mpi_is_refused(monkeypatch):
+    class Mpi4py:
+        class MPI:
+            class COMM_WORLD:
+                def Get_size():
+                    return 1
+
+    monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "4")
+    monkeypatch.setitem(sys.modules, "mpi4py", Mpi4py)
+    with pytest.raises(nq.InputError, match="does not see the others"):
+        parallel.world()
+
+
+def test_comm_must_be_a_communicator():
+    with pytest.raises(nq.InputError, match="comm must be a communicator"):
+        nq.run("q.toml", comm=2)
+
+
+@pytest.mark.parametrize(
+    ("masks", "cores", "threads"),
+    [
+        ([range(16)] * 4, 16, 4),  # not bound
+        ([range(32)] * 4, 16, 4),  # nor are hyperthreads counted
+        ([range(4), range(4, 8)], 64, 4),  # bound to their own cores
+        ([range(8), range(8), range(8, 16), range(8, 16)], 16, 4),  # bound to sockets
+        ([range(2)] * 3, 2, 1),
+    ],
+)
+def test_the_cores_are_divided(masks, cores, threads):
+    assert fair_share(set(masks[0]), [*map(set, masks)], cores) == threads
