@@ -88,6 +88,19 @@ py::tuple collect(Chains& self, int task) {
                         tally.drift);
 }
 
+py::list save(Chains& self) {
+  const std::lock_guard lock(self.mutex);
+  py::list texts;
+  for (int chain = 0; chain < self.sampler->chains(); ++chain)
+    texts.append(py::bytes(self.sampler->save(chain)));
+  return texts;
+}
+
+void restore(Chains& self, int chain, const py::bytes& text) {
+  const std::lock_guard lock(self.mutex);
+  self.sampler->restore(chain, text);
+}
+
 }  // namespace
 
 void bind_monte_carlo(py::module_& module) {
@@ -96,7 +109,9 @@ void bind_monte_carlo(py::module_& module) {
       .def("load", &load)
       .def("request", &request)
       .def("advance", &advance)
-      .def("collect", &collect);
+      .def("collect", &collect)
+      .def("save", &save)
+      .def("restore", &restore);
   module.def("interaction_chains", &interaction);
   module.def("hybridization_chains", &hybridization);
 }

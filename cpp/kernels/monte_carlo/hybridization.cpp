@@ -96,6 +96,39 @@ class HybridizationWalker final : public Walker {
     for (Scalar& sum : sums_) *sums++ += std::exchange(sum, {});
   }
 
+  // The lines are listed as in the determinants, so that no text can give a wrong index.
+  void write(Writer& writer) const override {
+    writer.number(static_cast<double>(cut_));
+    for (int block = 0; block < model_->space.blocks; ++block) {
+      const int size = determinants_[block].size();
+      writer.number(size);
+      for (int end = 0; end < 2 * size; ++end)
+        for (const Operator& o : operators_)
+          if (o.block == block && 2 * o.index + o.creates() == end)
+            writer.point(o.point), writer.number(o.kind / 2 % orbitals_);
+    }
+  }
+
+  void read(Reader& reader) override {
+    const int cut = reader.integer(0, static_cast<int>(cuts_.size()) - 1);
+    std::vector<int> sizes;
+    trial_ = operators_;
+    std::erase_if(trial_, [](const Operator& o) { return o.block >= 0; });
+    for (int block = 0; block < model_->space.blocks; ++block) {
+      sizes.push_back(reader.integer(0, Reader::kHighestOrder));
+      for (int end = 0; end < 2 * sizes.back(); ++end) {
+        const Point point = reader.point();
+        const int flavour = block * orbitals_ + reader.integer(0, orbitals_ - 1);
+        const Operator o{point, 2 * flavour + end % 2, block, end / 2};
+        trial_.insert(trial_.begin() + count_earlier(trial_, point), o);
+      }
+    }
+    operators_.swap(trial_), cut_ = cut;
+    for (std::size_t block = 0; block < sizes.size(); ++block)
+      determinants_[block].reserve(sizes[block]), determinants_[block].recompute(sizes[block]);
+    reload();
+  }
+
  private:
   // The latest real operator can move to the other branch without changing the determinants. The
   // two configurations cancel at earlier times, which are left out, and are measured together

@@ -104,6 +104,25 @@ class InteractionWalker final : public Walker {
     std::fill(correlators_.begin(), correlators_.end(), Complex<Pack>{});
   }
 
+  void write(Writer& writer) const override {
+    writer.number(order());
+    for (const Vertex& v : vertices_) {
+      writer.point(v.point), writer.number(v.u), writer.number(v.real_time);
+      for (const Scalar& shift : v.shifts) writer.number(shift.re), writer.number(shift.im);
+    }
+  }
+
+  void read(Reader& reader) override {
+    std::vector<Vertex> vertices(reader.integer(0, Reader::kHighestOrder));
+    for (Vertex& v : vertices) {
+      v.point = reader.point(), v.u = reader.number();
+      v.real_time = reader.number(0, mesh_.t_max() + mesh_.dt);
+      for (Scalar& shift : v.shifts) shift.re = reader.number(), shift.im = reader.number();
+    }
+    vertices_.swap(vertices);
+    reload();
+  }
+
  private:
   struct Spin {
     const Scalar* table = nullptr;

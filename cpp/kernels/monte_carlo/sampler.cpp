@@ -1,6 +1,7 @@
 #include "kernels/monte_carlo/sampler.hpp"
 
 #include <chrono>
+#include <sstream>
 #include <utility>
 
 #include "kernels/base/require.hpp"
@@ -17,6 +18,29 @@ constexpr int kUpdatesPerLook = 32;  // at the clock
 Random::Random(const Seed& seed, std::uint32_t stream) {
   std::seed_seq words{seed[0], seed[1], seed[2], seed[3], stream};
   engine_.seed(words);
+}
+
+void Writer::number(double value) { stream_ << value << ' '; }
+
+void Writer::point(const Point& point) {
+  number(point.branch), number(point.key), number(point.stencil.first);
+  for (const double weight : point.stencil.weights) number(weight);
+}
+
+double Reader::number(double low, double high) {
+  double value = 0;
+  require(stream_ >> value && value >= low && value <= high, "this is not a saved chain");
+  return value;
+}
+
+Point Reader::point() {
+  Point point{};
+  point.branch = static_cast<Branch>(integer(kForward, kImaginary));
+  point.key = number(0, 2 * mesh_.t_max() + mesh_.beta + 4);
+  const int nodes = point.branch == kImaginary ? mesh_.imaginary_nodes : mesh_.real_nodes;
+  point.stencil.first = integer(0, nodes - 4);
+  for (double& weight : point.stencil.weights) weight = number(-2, 2);
+  return point;
 }
 
 struct Sampler::Job {
@@ -104,6 +128,35 @@ Tally Sampler::collect(int task) {
     total.drift = std::max(total.drift, job.walker->drift());
   }
   return total;
+}
+
+std::string Sampler::save(int chain) const {
+  require(chain >= 0 && chain < chains(), "no such chain");
+  std::ostringstream stream;
+  stream.imbue(std::locale::classic());
+  stream.precision(17);
+  Writer writer(stream);
+  for (int task = 0; task < tasks_; ++task) {
+    Job& job = *jobs_[task * chains() + chain];
+    stream << job.random.engine() << ' ';
+    job.walker->write(writer);
+  }
+  return stream.str();
+}
+
+void Sampler::restore(int chain, const std::string& text) {
+  require(loaded_, "the tables must be loaded first");
+  require(chain >= 0 && chain < chains(), "no such chain");
+  std::istringstream stream(text);
+  stream.imbue(std::locale::classic());
+  Reader reader(stream, tables_.mesh);
+  for (int task = 0; task < tasks_; ++task) {
+    Job& job = *jobs_[task * chains() + chain];
+    std::mt19937_64 engine;
+    require(!(stream >> engine).fail(), "this is not a saved chain");
+    job.walker->read(reader);
+    job.random.engine() = engine;
+  }
 }
 
 }  // namespace neqdmft::monte_carlo

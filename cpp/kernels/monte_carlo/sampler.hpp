@@ -4,8 +4,10 @@
 #include <array>
 #include <cstdint>
 #include <functional>
+#include <iosfwd>
 #include <memory>
 #include <random>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -19,6 +21,7 @@ using Seed = std::array<std::uint32_t, 4>;
 class Random {
  public:
   Random(const Seed& seed, std::uint32_t stream);
+  std::mt19937_64& engine() { return engine_; }
   double uniform() { return static_cast<std::int64_t>(engine_() >> 11) * 0x1p-53; }
   int below(int count) { return static_cast<int>(uniform() * count); }
 
@@ -42,6 +45,30 @@ struct Move {
   bool insertion;
 };
 
+// The numbers of a saved chain, as text that loses no bit. Reading refuses what is out of range.
+class Writer {
+ public:
+  explicit Writer(std::ostream& stream) : stream_(stream) {}
+  void number(double value);
+  void point(const Point& point);
+
+ private:
+  std::ostream& stream_;
+};
+
+class Reader {
+ public:
+  static constexpr int kHighestOrder = 2048;
+  Reader(std::istream& stream, const Mesh& mesh) : stream_(stream), mesh_(mesh) {}
+  double number(double low = -1e100, double high = 1e100);
+  int integer(int low, int high) { return static_cast<int>(number(low, high)); }
+  Point point();
+
+ private:
+  std::istream& stream_;
+  const Mesh& mesh_;
+};
+
 // One configuration, which is sampled by the absolute value of its weight.
 class Walker {
  public:
@@ -54,6 +81,8 @@ class Walker {
   virtual double drift() const = 0;
   virtual std::size_t sum_count() const = 0;
   virtual void collect(Scalar* sums) = 0;  // adds what was measured, and starts again from zero
+  virtual void write(Writer& writer) const = 0;
+  virtual void read(Reader& reader) = 0;  // takes that configuration, or throws and keeps its own
 };
 
 struct Tally {
@@ -81,6 +110,11 @@ class Sampler {
   bool advance(double seconds);
   // Returns the sum over the chains since the last call.
   Tally collect(int task);
+
+  // Between two batches, these are all that decides how a chain goes on.
+  int chains() const { return static_cast<int>(jobs_.size()) / tasks_; }
+  std::string save(int chain) const;
+  void restore(int chain, const std::string& text);
 
  private:
   struct Job;
