@@ -32,6 +32,10 @@ class _FailedElsewhere(BaseException):
     """Carries another rank's error past all handlers, up to `Ranks.together`."""
 
 
+class Share(dict[int, _T]):
+    """One rank's part of some numbered things, each of which no other rank has."""
+
+
 class Ranks:
     """The ranks of a communicator, or without one, this process alone.
 
