@@ -111,6 +111,7 @@ bool Sampler::advance(double seconds) {
 }
 
 Tally Sampler::collect(int task) {
+  require(loaded_, "the tables must be loaded first");
   require(task >= 0 && task < tasks_, "no such task");
   const std::size_t chains = jobs_.size() / tasks_;
   Tally total;
