@@ -32,7 +32,7 @@ class Interrupts:
     Under MPI the error is raised at the next exchange, and then on all ranks.
     """
 
-    def __init__(self, ranks: parallel.Ranks) -> None:
+    def __init__(self, ranks: parallel.Ranks = parallel.ALONE) -> None:
         self._ranks = ranks
         self._saving = self._asked = False
 
