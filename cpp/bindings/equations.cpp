@@ -21,10 +21,15 @@ struct Sized {
     return {grid.slice_length(step), orbitals, orbitals};
   }
 
-  TwoTime function(const History& history, const History& conjugate) const {
+  TwoTime function(int step, const History& history, const History& conjugate) const {
     require(history.steps >= grid.steps && history.nodes == grid.nodes() &&
                 history.orbitals == orbitals,
             "the function does not fit the equation");
+    for (const History* part : {&history, &conjugate}) {
+      require(part->storage.window == grid.window, "the function has another memory window");
+      require(part->spectral.origin() == grid.first(step) || part->spectral.newest() < 0,
+              "a truncated function serves its newest step alone");
+    }
     return {history, conjugate};
   }
 
@@ -61,7 +66,7 @@ ComplexArray convolve(Sized<Convolution>& self, int step, const ComplexArray& le
   const int d = self.orbitals;
   const Scalar* factor = checked(left, self.slice(step), "the slice");
   const Scalar* values = checked(matsubara, {self.grid.frequencies(), d, d}, "matsubara");
-  const TwoTime function = self.function(conjugate, right);
+  const TwoTime function = self.function(step, conjugate, right);
   ComplexArray product = zeros(self.slice(step));
   Scalar* out = writable(product);
   self.without_gil([&](Convolution& kernel) { kernel.apply(step, factor, function, values, out); });
@@ -93,29 +98,32 @@ void set_imaginary_solution(Sized<Dyson>& self, const ComplexArray& matrix) {
 }
 
 void set_keldysh_contact(Sized<Dyson>& self, const ComplexArray& contact) {
-  const int d = self.orbitals, times = std::min(extent(contact, 0), self.grid.steps + 1);
+  const int d = self.orbitals, times = std::min(extent(contact, 0), self.grid.widest());
   const Scalar* data = checked(contact, {times, d, d}, "the contact term");
   self.without_gil([&](Dyson& kernel) { kernel.set_keldysh_contact(data, times); });
 }
 
-// Returns the arrays (sums, keldysh, each) that solve(kernel, output) fills.
+// Returns the arrays (sums, keldysh, each) that solve(kernel, output) fills, and any edges.
 template <class Equation, class Solve>
 py::tuple collect(Sized<Equation>& self, int step, bool moments, bool each, const Solve& solve) {
   const py::ssize_t length = self.slice(step)[0], d = self.orbitals;
   ComplexArray sums = zeros({moments ? 4 : 1, length, d, d});
   ComplexArray keldysh = zeros({self.modes, d, d});
   ComplexArray slices = zeros({each ? self.modes : 0, length, d, d});
+  double edges[2] = {};
   const ModeOutput output{moments ? 4 : 1, writable(sums), writable(keldysh),
-                          each ? writable(slices) : nullptr};
+                          each ? writable(slices) : nullptr, edges};
   self.without_gil([&](Equation& kernel) { solve(kernel, output); });
-  return py::make_tuple(sums, keldysh, slices);
+  const py::tuple arrays = py::make_tuple(sums, keldysh, slices);
+  if (self.grid.first(step) == 0) return py::make_tuple(arrays, py::none());
+  return py::make_tuple(arrays, py::make_tuple(edges[0], edges[1]));
 }
 
 py::tuple solve_dyson(Sized<Dyson>& self, int step, const ComplexArray& h, const History& sigma,
                       double damping, bool moments, bool each) {
   const int d = self.orbitals;
   const Scalar* energy = checked(h, {self.grid.steps + 2, d, d}, "h");
-  const TwoTime function = self.function(sigma, sigma);
+  const TwoTime function = self.function(step, sigma, sigma);
   return collect(self, step, moments, each, [&](Dyson& kernel, const ModeOutput& output) {
     kernel.solve(step, energy, function, damping, output);
   });
@@ -125,7 +133,7 @@ py::tuple solve_volterra(Sized<Volterra>& self, int step, const History& history
                          const History& conjugate, const ComplexArray& source, bool moments,
                          bool each) {
   const Scalar* slice = checked(source, self.slice(step), "the source");
-  const TwoTime function = self.function(history, conjugate);
+  const TwoTime function = self.function(step, history, conjugate);
   return collect(self, step, moments, each, [&](Volterra& kernel, const ModeOutput& output) {
     kernel.solve(step, function, slice, output);
   });

@@ -14,11 +14,11 @@ NodeMap node_map(const ComplexArray& matrix) {
 
 std::unique_ptr<Grid> make_grid(int steps, double dt, int order, const ComplexArray& to_frequency,
                                 const ComplexArray& from_frequency, const ComplexArray& overlap,
-                                const ComplexArray& boundary) {
+                                const ComplexArray& boundary, int window) {
   require(steps <= (1 << 24), "too many steps");
-  auto grid =
-      std::make_unique<Grid>(Grid{steps, dt, Quadrature(order), node_map(to_frequency),
-                                  node_map(from_frequency), node_map(overlap), node_map(boundary)});
+  auto grid = std::make_unique<Grid>(Grid{steps, dt, Quadrature(order), node_map(to_frequency),
+                                          node_map(from_frequency), node_map(overlap),
+                                          node_map(boundary), window});
   grid->check();
   return grid;
 }
@@ -47,7 +47,6 @@ void store(History& history, int step, int width, const ComplexArray& slice) {
   history.store(step, width, checked(slice, slice_shape(history, width), "the slice"));
 }
 
-// spectral * X_S + keldysh * X^K at all pairs of the given times.
 ComplexArray gather(const History& history, const History& conjugate, double spectral,
                     double keldysh, const Array<py::ssize_t>& rows,
                     const Array<py::ssize_t>& columns) {
@@ -62,16 +61,62 @@ ComplexArray gather(const History& history, const History& conjugate, double spe
   };
   const std::vector<int> first = times(rows), second = times(columns);
   ComplexArray values(Shape{rows.size(), columns.size(), history.orbitals, history.orbitals});
-  Scalar* data = writable(values);
-  with_block_size(history.orbitals, [&]<int D>(std::integral_constant<int, D>) {
-    std::ptrdiff_t index = 0;
-    for (const int i : first)
-      for (const int j : second)
-        (spectral * function.get<D>(&History::spectral, i, j) +
-         keldysh * function.get<D>(&History::keldysh, i, j))
-            .store(data, index++);
-  });
+  function.gather(spectral, keldysh, first, second, writable(values));
   return values;
+}
+
+// The array takes over the vector's memory.
+template <class Entry, class T>
+Array<Entry> adopted(std::vector<T>&& values) {
+  auto* owned = new std::vector<T>(std::move(values));
+  const py::capsule owner(owned, [](void* vector) { delete static_cast<std::vector<T>*>(vector); });
+  return Array<Entry>(Shape{std::ssize(*owned)}, reinterpret_cast<Entry*>(owned->data()), owner);
+}
+
+template <class Entry, class T>
+void read_into(std::vector<T>& values, const py::dict& arrays, const std::string& name) {
+  if (!arrays.contains(name)) throw py::value_error("the stored function lacks " + name);
+  const auto array = Array<Entry>::ensure(arrays[name.c_str()]);
+  if (!array || array.ndim() != 1) throw py::value_error(name + " must be a flat array of numbers");
+  const T* data = reinterpret_cast<const T*>(array.data());
+  values.assign(data, data + array.size());
+}
+
+using Number = std::complex<double>;
+
+py::dict stored(const History& history, int last) {
+  StoredHistory parts = history.stored(last);
+  py::dict arrays;
+  arrays["steps"] = adopted<int>(
+      std::vector{parts.lines.begin, parts.lines.end, parts.sealed, parts.mixed_reach});
+  arrays["scale"] = adopted<double>(std::vector{parts.scale});
+  arrays["left_mixing"] = adopted<Number>(std::move(parts.mixed));
+  for (const auto& [name, part] :
+       {std::pair{std::string("spectral"), &parts.spectral}, {"keldysh", &parts.keldysh}}) {
+    arrays[(name + "_rows").c_str()] = adopted<Number>(std::move(part->rows));
+    arrays[(name + "_band").c_str()] = adopted<Number>(std::move(part->band));
+    arrays[(name + "_factors").c_str()] = adopted<Number>(std::move(part->factors));
+    arrays[(name + "_blocks").c_str()] = adopted<int>(std::move(part->blocks));
+  }
+  return arrays;
+}
+
+void restore(History& history, const py::dict& arrays) {
+  std::vector<int> steps;
+  std::vector<double> scale;
+  read_into<int>(steps, arrays, "steps");
+  read_into<double>(scale, arrays, "scale");
+  require(steps.size() == 4 && scale.size() == 1, "steps must have four numbers, and scale one");
+  StoredHistory parts{{steps[0], steps[1]}, steps[2], steps[3], scale[0], {}, {}, {}};
+  read_into<Number>(parts.mixed, arrays, "left_mixing");
+  for (const auto& [name, part] :
+       {std::pair{std::string("spectral"), &parts.spectral}, {"keldysh", &parts.keldysh}}) {
+    read_into<Number>(part->rows, arrays, name + "_rows");
+    read_into<Number>(part->band, arrays, name + "_band");
+    read_into<Number>(part->factors, arrays, name + "_factors");
+    read_into<int>(part->blocks, arrays, name + "_blocks");
+  }
+  history.restore(parts);
 }
 
 }  // namespace
@@ -80,11 +125,21 @@ void bind_storage(py::module_& module) {
   module.def("integration_weights", &integration_weights);
   py::class_<Grid>(module, "Grid", py::module_local()).def(py::init(&make_grid));
   py::class_<History>(module, "History", py::module_local())
-      .def(py::init<int, int, int>())
+      .def(py::init([](int steps, int nodes, int orbitals, double tolerance, int window) {
+        return new History(steps, nodes, orbitals, {tolerance, window});
+      }))
       .def("load", &load)
       .def("store", &store)
       .def("gather", &gather)
-      .def("extrapolate", &History::extrapolate);
+      .def("extrapolate", &History::extrapolate)
+      .def("stored", &stored)
+      .def("restore", &restore)
+      .def("bytes", &History::bytes)
+      .def("newest", [](const History& self) { return self.spectral.newest(); })
+      .def("oldest", [](const History& self) { return self.spectral.oldest_line(); })
+      .def("rank", [](const History& self) {
+        return std::max(self.spectral.largest_rank(), self.keldysh.largest_rank());
+      });
 }
 
 }  // namespace neqdmft

@@ -53,7 +53,8 @@ ComplexArray run(Diagrams& self, int step, const py::tuple& histories, const Arr
   std::vector<const History*> functions;
   for (const py::handle item : histories) {
     const History& history = item.cast<const History&>();
-    require(history.nodes == r && w <= history.steps + 1, "a function does not fit the diagrams");
+    require(history.nodes == r && w <= history.spectral.length(history.steps) / history.orbitals,
+            "a function does not fit the diagrams");
     functions.push_back(&history);
   }
   const int* element = checked_data(elements, {count, 4}, "elements");

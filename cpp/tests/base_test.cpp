@@ -2,7 +2,7 @@
 
 #include "kernels/base/eigen.hpp"
 #include "kernels/base/threads.hpp"
-#include "kernels/contour/history.hpp"
+#include "kernels/storage/history.hpp"
 #include "tests/check.hpp"
 
 namespace neqdmft {

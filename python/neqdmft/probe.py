@@ -130,7 +130,7 @@ def probe_conductivity(
     along, measured = directions(dimension, direction, current_direction)
     area = checks.positive("amplitude", amplitude)
     preflight.require_memory(stated)
-    grid = stated.time.grid(preflight.cutoff(stated)).truncated(stated.time.steps)
+    grid = preflight.grid(stated).truncated(stated.time.steps)
     times = fourier.time_axis(t_probe, grid, "t_probe", "t_prime")
     duration = _checked_width(width, times.values, grid.dt)
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from neqdmft.arrays import ComplexArray, RealArray
-from neqdmft.contour import ContourFunction, ContourGrid, Dyson, Slice
+from neqdmft.contour import EQUILIBRIUM, ContourFunction, ContourGrid, Dyson, Slice
 from neqdmft.contour.calculus import derivative
 from neqdmft.errors import InputError
 from neqdmft.models import Model
@@ -79,7 +79,8 @@ class Block:
 
     def density(self, step: int) -> float:
         """Return the number of electrons in this block."""
-        return float(sum(self.green[step].density_matrix().diagonal().tolist()).real)
+        density = self.green[step].density_matrix()
+        return float((density.item() if density.size == 1 else density.trace()).real)
 
 
 class BlockDyson:
@@ -91,7 +92,12 @@ class BlockDyson:
 
     def step(self, step: int, shift: ComplexArray | RealArray | float = 0.0) -> Slice:
         """Return a slice; `shift` is a number or a matrix-valued function of one time."""
-        np.add(self._block.level, shift, out=self._h)
+        level, grid = self._block.level, self._block.green.grid
+        if grid.window is None:
+            np.add(level, shift, out=self._h)
+        else:  # so that a step does not take longer in a longer run
+            for times in grid.times(step), slice(EQUILIBRIUM, None):
+                self._h[times] = level[times] + (shift[times] if np.ndim(shift) else shift)  # type: ignore[index]
         return self._dyson.step(step)
 
 

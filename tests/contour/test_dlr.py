@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
-from pydlr.kernel import kernel
 
 import neqdmft as nq
 from neqdmft.contour import ImaginaryTime
+
+
+def kernel(tau, omega):
+    return np.exp(-np.outer(tau, omega) - np.logaddexp(0, -omega))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import neqdmft as nq
 from neqdmft import _native
 
 
-def all_kernels(kernels, orbitals, count):
+def all_kernels(kernels, orbitals, count, compression=0):
     """Return what each kernel makes of arbitrary small numbers, over several panels."""
     random, steps, nodes = np.random.default_rng(1), 261 if orbitals == 1 else 133, 6
 
@@ -20,9 +20,9 @@ def all_kernels(kernels, orbitals, count):
         return 0.1 * (random.normal(size=shape) + 1j * random.normal(size=shape))
 
     maps = noise(3, nodes, nodes)
-    grid = kernels.Grid(steps, 0.02, 6, *maps, noise(1, nodes))
+    grid = kernels.Grid(steps, 0.02, 6, *maps, noise(1, nodes), 0)
     square = (orbitals, orbitals)
-    history, conjugate = (kernels.History(steps, nodes, orbitals) for _ in range(2))
+    history, conjugate = (kernels.History(steps, nodes, orbitals, compression, 0) for _ in range(2))
     for function in (history, conjugate):
         for step in range(steps + 1):
             function.store(step, step + 1, noise(2 * step + 2 + nodes, *square))
@@ -33,8 +33,8 @@ def all_kernels(kernels, orbitals, count):
     for equation in (dyson, volterra):
         equation.set_resolvents(energies[:, :nodes])
     return [
-        *dyson.solve(steps, energies[0], history, 0.1, True, True),
-        *volterra.solve(steps, history, conjugate, source, True, True),
+        *dyson.solve(steps, energies[0], history, 0.1, True, True)[0],
+        *volterra.solve(steps, history, conjugate, source, True, True)[0],
         kernels.Convolution(grid, orbitals).apply(
             steps, source, history, conjugate, source[:nodes]
         ),
@@ -50,7 +50,7 @@ def test_every_instruction_set_and_thread_count_agrees(orbitals, count):
         before = kernels.thread_count()
         for threads in (1, 3):
             kernels.set_thread_count(threads)
-            results.append(all_kernels(kernels, orbitals, count))
+            results.append(all_kernels(kernels, orbitals, count, 1e-14 * (threads > 1 == count)))
         kernels.set_thread_count(before)
     for other in results[1:]:
         for ours, reference in zip(other, results[0], strict=True):
@@ -77,18 +77,21 @@ def test_threads_work_in_a_forked_child():
 
 def test_wrong_shapes_raise():
     kernels, one = _native.kernels, np.ones((1, 1), complex)
-    grid, history = kernels.Grid(4, 0.1, 2, one, one, one, one), kernels.History(4, 1, 1)
+    grid, history = kernels.Grid(4, 0.1, 2, one, one, one, one, 0), kernels.History(4, 1, 1, 0, 0)
     dyson, h = kernels.Dyson(grid, np.ones(1), np.zeros((1, 6, 1, 1))), np.zeros((6, 1, 1))
     for call, message in [
-        (lambda: kernels.Grid(4, 0.1, 8, one, one, one, one), "does not suit the order"),
-        (lambda: kernels.Grid(4, 0.1, 2, one, np.ones((2, 2)), one, one), "do not fit"),
-        (lambda: kernels.History(4, 1, 0), "must not be negative"),
+        (lambda: kernels.Grid(4, 0.1, 8, one, one, one, one, 0), "does not suit the order"),
+        (lambda: kernels.Grid(4, 0.1, 2, one, np.ones((2, 2)), one, one, 0), "do not fit"),
+        (lambda: kernels.History(4, 1, 0, 0, 0), "must not be negative"),
         (lambda: history.store(2, 3, np.zeros((6, 1, 1))), "must have the shape"),
-        (lambda: history.load(kernels.History(3, 1, 1), 2, 3), "one shape"),
+        (lambda: history.load(kernels.History(3, 1, 1, 0, 0), 2, 3), "one shape"),
         (lambda: history.gather(history, 1, 0, np.array([5]), np.array([0])), "off the grid"),
         (lambda: dyson.solve(5, h, history, 0, False, False), "off the grid"),
         (lambda: dyson.solve(2, h[1:], history, 0, False, False), "must have the shape"),
-        (lambda: dyson.solve(2, h, kernels.History(4, 1, 2), 0, False, False), "does not fit"),
+        (
+            lambda: dyson.solve(2, h, kernels.History(4, 1, 2, 0, 0), 0, False, False),
+            "does not fit",
+        ),
     ]:
         with pytest.raises(ValueError, match=message):
             call()

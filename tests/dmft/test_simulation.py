@@ -168,11 +168,13 @@ def test_the_memory_estimate_is_near_what_is_allocated(changes, monkeypatch):
     sizes, create = [], ContourFunction.__init__
 
     def counting(self, grid, orbitals=1, statistics="fermion", *, hermitian=True):
-        sizes.append(storage_size(grid.steps, len(grid.tau), orbitals) * (1 if hermitian else 2))
+        sizes.append(storage_size(grid.steps, len(grid.tau)) * orbitals**2 * (2 - hermitian))
         create(self, grid, orbitals, statistics, hermitian=hermitian)
 
     monkeypatch.setattr(ContourFunction, "__init__", counting)
-    simulation = nq.Simulation(**NOUNS | {"time": replace(NOUNS["time"], t_max=50)} | changes)
+    simulation = nq.Simulation(
+        **NOUNS | {"time": replace(NOUNS["time"], t_max=50, compression=False)} | changes
+    )
     assert 1 <= preflight.memory(simulation.problem) / sum(sizes) < 1.7
 
 

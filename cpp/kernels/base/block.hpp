@@ -4,62 +4,11 @@
 #include <cstddef>
 #include <vector>
 
-#include "kernels/base/lanes.hpp"
+#include "kernels/base/block_entries.hpp"
 
 namespace neqdmft {
 
 inline constexpr int kAnySize = 0;
-
-// The entries of a block whose size is known only at run time. Temporaries come and go at every
-// time step, so their buffers are used again rather than freed.
-template <class V>
-class RecycledEntries {
- public:
-  [[gnu::noinline]] explicit RecycledEntries(int size) : size_(size) {
-    if (auto& buffers = spare(); !buffers.empty()) {
-      entries_ = std::move(buffers.back());
-      buffers.pop_back();
-    }
-    entries_.assign(size * size, {});
-  }
-  [[gnu::noinline]] RecycledEntries(const RecycledEntries& other) : RecycledEntries(other.size_) {
-    entries_ = other.entries_;
-  }
-  RecycledEntries(RecycledEntries&&) = default;
-  [[gnu::noinline]] RecycledEntries& operator=(RecycledEntries other) {
-    size_ = other.size_;
-    entries_.swap(other.entries_);
-    return *this;
-  }
-  [[gnu::noinline]] ~RecycledEntries() {
-    if (!entries_.empty() && spare().size() < kMostSpare) spare().push_back(std::move(entries_));
-  }
-
-  int size() const { return size_; }
-  Complex<V>& operator[](int index) { return entries_[index]; }
-  const Complex<V>& operator[](int index) const { return entries_[index]; }
-
- private:
-  static constexpr std::size_t kMostSpare = 256;
-  static std::vector<std::vector<Complex<V>>>& spare() {
-    // Never destroyed, since blocks may outlive any thread's own objects.
-    thread_local auto* buffers = new std::vector<std::vector<Complex<V>>>;
-    return *buffers;
-  }
-
-  int size_;
-  std::vector<Complex<V>> entries_;
-};
-
-template <class V, int D>
-struct FixedEntries {
-  explicit FixedEntries(int) {}
-  static constexpr int size() { return D; }
-  Complex<V>& operator[](int index) { return entries[index]; }
-  const Complex<V>& operator[](int index) const { return entries[index]; }
-
-  Complex<V> entries[D * D];
-};
 
 // A square matrix of D orbitals, zero at first. Loops that use blocks are marked `flatten`, so
 // that small ones live in registers.
@@ -87,6 +36,25 @@ class Block {
     result.each([&](int a, int b) { result(a, b) = source[a * row_stride + b * column_stride]; });
     return result;
   }
+  static Block load_columns(int size, const Complex<V>* source, std::ptrdiff_t stride) {
+    if constexpr (kInPacks) {
+      Block result(size);
+      result.each_pack(
+          [&](Pack& pack, int a, int b) { pack = packs::load(source + b * stride + a, size - a); });
+      return result;
+    } else {
+      return load(size, source, 1, stride);
+    }
+  }
+  void store_columns(Complex<V>* target, std::ptrdiff_t stride) const {
+    if constexpr (kInPacks) {
+      each_pack([&](Pack pack, int a, int b) {
+        packs::store(target + b * stride + a, pack, size() - a);
+      });
+    } else {
+      each([&](int a, int b) { target[b * stride + a] = (*this)(a, b); });
+    }
+  }
   // The matrix at `index` in a C-ordered array of shape (..., size, size).
   static Block load(int size, const Complex<V>* array, std::ptrdiff_t index) {
     return load(size, array + index * size * size, size, 1);
@@ -96,8 +64,8 @@ class Block {
   }
 
   int size() const { return entries_.size(); }
-  Complex<V>& operator()(int a, int b) { return entries_[a * size() + b]; }
-  const Complex<V>& operator()(int a, int b) const { return entries_[a * size() + b]; }
+  Complex<V>& operator()(int a, int b) { return entries_(a, b); }
+  const Complex<V>& operator()(int a, int b) const { return entries_(a, b); }
 
   template <class Function>
   void each(const Function& function) const {
@@ -113,32 +81,86 @@ class Block {
 
   template <class W>
   Block& operator+=(const Block<W, D>& other) {
-    each([&](int a, int b) { (*this)(a, b) += other(a, b); });
+    add_scaled(1, other);
     return *this;
   }
 
   template <class W>
   void add_scaled(double factor, const Block<W, D>& other) {
-    each([&](int a, int b) { (*this)(a, b) += factor * other(a, b); });
+    if constexpr (D == kAnySize && std::is_same_v<V, W>) {
+      Pack *own = entries_.packs(), *added = other.entries_.packs();
+      for (int p = 0, count = entries_.count(); p < count; ++p) own[p] += factor * added[p];
+    } else {
+      each([&](int a, int b) { (*this)(a, b) += factor * other(a, b); });
+    }
+  }
+
+  // By a number, or by one for each lane.
+  template <class Factor>
+  void scale(Factor factor) {
+    if constexpr (D == kAnySize) {
+      Pack* own = entries_.packs();
+      for (int p = 0, count = entries_.count(); p < count; ++p) own[p] *= factor;
+    } else {
+      each([&](int a, int b) { (*this)(a, b).re *= factor, (*this)(a, b).im *= factor; });
+    }
+  }
+
+  void scale_by_i(double factor) {
+    if constexpr (kInPacks) {
+      each_pack([&](Pack& pack, int, int) { pack = factor * packs::times_i(pack); });
+    } else {
+      each([&](int a, int b) {
+        (*this)(a, b) = {-factor * (*this)(a, b).im, factor * (*this)(a, b).re};
+      });
+    }
   }
 
   template <class A, class B>
   void add_product(const Block<A, D>& left, const Block<B, D>& right) {
-    each([&](int a, int b) {
-      Complex<V> sum = (*this)(a, b);
-      for (int c = 0; c < size(); ++c) sum.add_product(left(a, c), right(c, b));
-      (*this)(a, b) = sum;
-    });
+    if constexpr (kInPacks) {
+      add_product_in_packs(left, right);
+    } else {
+      each([&](int a, int b) {
+        Complex<V> sum = (*this)(a, b);
+        for (int c = 0; c < size(); ++c) sum.add_product(left(a, c), right(c, b));
+        (*this)(a, b) = sum;
+      });
+    }
   }
 
  private:
+  template <class, int>
+  friend class Block;
+  static constexpr bool kInPacks = D == kAnySize && kLanes<V> == 1;
+
   template <class Function>
   [[gnu::noinline, gnu::flatten]] static void each_of_many(int size, const Function function) {
-    for (int a = 0; a < size; ++a)
-      for (int b = 0; b < size; ++b) function(a, b);
+    for (int b = 0; b < size; ++b)
+      for (int a = 0; a < size; ++a) function(a, b);
   }
 
-  std::conditional_t<D == kAnySize, RecycledEntries<V>, FixedEntries<V, D>> entries_;
+  // Calls function(pack, a, b) with the entry at which each pack starts.
+  template <class Function>
+  void each_pack(const Function& function) const {
+    Pack* pack = entries_.packs();
+    for (int b = 0, d = size(); b < d; ++b)
+      for (int a = 0; a < d; a += packs::kNumbers) function(*pack++, a, b);
+  }
+
+  [[gnu::noinline]] void add_product_in_packs(const Block& left, const Block& right) {
+    each_pack([&, d = size()](Pack& pack, int a, int b) {
+      Pack by_re = pack, by_im = {};
+      for (int c = 0; c < d; ++c) {
+        const Pack column = packs::load(&left(a, c));
+        by_re += column * right(c, b).re;
+        by_im += column * right(c, b).im;
+      }
+      pack = by_re + packs::times_i(by_im);
+    });
+  }
+
+  std::conditional_t<D == kAnySize, AnyEntries<V>, FixedEntries<V, D>> entries_;
 };
 
 template <class V, class W, int D>
@@ -155,14 +177,13 @@ Block<V, D> operator-(Block<V, D> left, const Block<W, D>& right) {
 
 template <class V, int D>
 Block<V, D> operator*(double factor, Block<V, D> block) {
-  block.each([&](int a, int b) { block(a, b) = factor * block(a, b); });
+  block.scale(factor);
   return block;
 }
 
 template <class V, int D>
 Block<V, D> times_i(double factor, Block<V, D> block) {
-  block.each(
-      [&](int a, int b) { block(a, b) = {-factor * block(a, b).im, factor * block(a, b).re}; });
+  block.scale_by_i(factor);
   return block;
 }
 

@@ -13,19 +13,35 @@ using Rows = const Scalar* const*;
 struct Range {
   int begin, end;
   int size() const { return end - begin; }
+  Range times(int factor) const { return {begin * factor, end * factor}; }
 };
 
-// out(i) += sum_j matrix(i, j) x(j), for i in `rows` and j in `columns`, both counted in blocks.
+// out(i) += sum_j matrix(i, j) x(j), for i in `rows` and j in `columns`.
 template <class V>
-void add_product(Rows matrix, Range rows, Range columns, const Series<V>& x, Series<V>& out);
+void add_product(Rows matrix, Range rows, Range columns, Columns<const Complex<V>> x,
+                 Columns<Complex<V>> out);
 
-// out(j) += sum_i matrix(i, j)^dagger x(i), over the same ranges.
+// out(j) += sum_i conj(matrix(i, j)) x(i), over the same ranges.
+template <class V>
+void add_adjoint_product(Rows matrix, Range rows, Range columns, Columns<const Complex<V>> x,
+                         Columns<Complex<V>> out);
+
+// The same two with the ranges counted in orbital blocks.
+template <class V>
+void add_product(Rows matrix, Range rows, Range columns, const Series<V>& x, Series<V>& out) {
+  const int d = x.orbitals();
+  add_product<V>(matrix, rows.times(d), columns.times(d), x.columns(), out.columns());
+}
+
 template <class V>
 void add_adjoint_product(Rows matrix, Range rows, Range columns, const Series<V>& x,
-                         Series<V>& out);
+                         Series<V>& out) {
+  const int d = x.orbitals();
+  add_adjoint_product<V>(matrix, rows.times(d), columns.times(d), x.columns(), out.columns());
+}
 
-// How many threads a product of this many blocks is worth; packs are threaded further out.
+// How many threads this many multiplications are worth; packs are threaded further out.
 template <class V>
-int threads_for_product(double blocks, int orbitals);
+int threads_for_product(double multiplications);
 
 }  // namespace neqdmft

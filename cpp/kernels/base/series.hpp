@@ -21,6 +21,24 @@ struct OnCacheLines {
   bool operator==(const OnCacheLines&) const = default;
 };
 
+// An odd number of cache lines, so that the same entry of successive rows falls into other sets.
+inline std::ptrdiff_t padded_length(std::ptrdiff_t numbers) { return ((numbers + 3) / 4 | 1) * 4; }
+
+// A tall matrix whose columns are contiguous.
+template <class T>
+struct Columns {
+  T* data;
+  std::ptrdiff_t stride;
+  int count;
+
+  T* operator[](int b) const { return data + b * stride; }
+  Columns from(std::ptrdiff_t row) const { return {data + row, stride, count}; }
+  operator Columns<const T>() const { return {data, stride, count}; }
+};
+
+template <class T>
+using AlignedVector = std::vector<T, OnCacheLines<T>>;
+
 // A function of one time with matrix values, stored as a tall matrix whose `orbitals` columns
 // are contiguous, so that it can stand on the right of a matrix product.
 template <class V>
@@ -28,27 +46,30 @@ class Series {
  public:
   Series(int times, int orbitals)
       : orbitals_(orbitals),
-        stride_(static_cast<std::ptrdiff_t>(times + 3) / 4 * 4 * orbitals),
+        stride_(padded_length(static_cast<std::ptrdiff_t>(times) * orbitals)),
         entries_(stride_ * orbitals) {}
 
   int orbitals() const { return orbitals_; }
   Complex<V>* column(int b) { return entries_.data() + b * stride_; }
   const Complex<V>* column(int b) const { return entries_.data() + b * stride_; }
 
+  Columns<Complex<V>> columns() { return {column(0), stride_, orbitals_}; }
+  Columns<const Complex<V>> columns() const { return {column(0), stride_, orbitals_}; }
+
   template <int D>
   Block<V, D> get(int time) const {
     const int size = D == kAnySize ? orbitals_ : D;
-    return Block<V, D>::load(size, entries_.data() + time * size, 1, stride_);
+    return Block<V, D>::load_columns(size, column(0) + time * size, stride_);
   }
 
   template <int D>
   void set(int time, const Block<V, D>& value) {
-    value.each([&](int a, int b) { column(b)[time * value.size() + a] = value(a, b); });
+    value.store_columns(column(0) + time * value.size(), stride_);
   }
 
   template <int D>
   void add(int time, const Block<V, D>& value) {
-    value.each([&](int a, int b) { column(b)[time * value.size() + a] += value(a, b); });
+    set(time, get<D>(time) + value);
   }
 
   void clear(int times) {
@@ -58,7 +79,19 @@ class Series {
  private:
   int orbitals_;
   std::ptrdiff_t stride_;
-  std::vector<Complex<V>, OnCacheLines<Complex<V>>> entries_;
+  AlignedVector<Complex<V>> entries_;
+};
+
+// A series whose times are counted from a later one.
+template <class V>
+struct Shifted {
+  const Series<V>& series;
+  int first;
+
+  template <int D>
+  Block<V, D> get(int time) const {
+    return series.template get<D>(first + time);
+  }
 };
 
 }  // namespace neqdmft

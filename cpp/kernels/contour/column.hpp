@@ -8,8 +8,8 @@ namespace neqdmft {
 template <class V>
 struct Column {
   Column(const Grid& grid, int orbitals)
-      : spectral(grid.steps + 1, orbitals),
-        keldysh(grid.steps + 1, orbitals),
+      : spectral(grid.widest(), orbitals),
+        keldysh(grid.widest(), orbitals),
         mixed(grid.nodes(), orbitals) {}
 
   void clear(const Grid& grid, int step) {
@@ -53,6 +53,7 @@ template <int D, class V, class Pick>
     add(j, 0.5 * (keldysh + spectral));
     add(width + j, 0.5 * (keldysh - spectral));
   }
+  if (grid.first(step) > 0) return;
   for (int m = 0; m < grid.nodes(); ++m) add(2 * width + m, column.mixed.template get<D>(m));
 }
 

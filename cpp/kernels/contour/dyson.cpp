@@ -15,7 +15,7 @@ namespace {
 template <class V, int D, Direction kDirection>
 class DysonClosure {
  public:
-  DysonClosure(const Grid& grid, const Series<V>& evolution, double damping, Block<V, D> initial,
+  DysonClosure(const Grid& grid, Shifted<V> evolution, double damping, Block<V, D> initial,
                Series<V>& y, Series<V>& rates)
       : grid_(grid),
         evolution_(evolution),
@@ -84,7 +84,7 @@ class DysonClosure {
 
  private:
   const Grid& grid_;
-  const Series<V>& evolution_;
+  Shifted<V> evolution_;
   Block<double, D> damping_;
   Block<V, D> rotated_;  // W^dagger y at the last point; before the start, y at the anchor
   Series<V>& y_;
@@ -94,7 +94,7 @@ class DysonClosure {
 template <class V, int D>
 struct DysonColumn {
   const Grid& grid;
-  const Series<V>& evolution;
+  Shifted<V> evolution;
   const Series<V>& resolvents;
   double damping;
   const std::optional<BlockRows>& imaginary_solution;
@@ -128,7 +128,8 @@ struct DysonColumn {
 
   void add_contact(Series<V>& source) const {
     const int d = source.orbitals();
-    for (int j = 0; j < static_cast<int>(contact.size()) / (d * d); ++j)
+    const int times = static_cast<int>(contact.size()) / (d * d);
+    for (int j = 0; j < std::min(times, grid.widest()); ++j)
       source.add(
           j, -1.0 * Block<double, D>::load(d, contact.data(), j) * x.spectral.template get<D>(j));
   }
@@ -164,30 +165,36 @@ class DysonOf final : public Dyson {
 
   void solve(int step, const Scalar* h, const TwoTime& sigma, double damping,
              const ModeOutput& output) override {
-    const int width = grid_.width(step), stale = first_stale_step(h, width);
-    packs_.solve(
-        step, sigma, output,
-        [&](int index, const ModePack<V>& pack, Column<V>& x, Series<V>& scratch) {
-          const auto energy = [&](int j) {
-            return pack.energies.template get<D>(j) + Block<double, D>::load(orbitals_, h, j);
-          };
-          Series<V>& w = evolutions_[index];
-          for (int j = stale; j < width; ++j)
-            w.set(j, step_propagator<V, D>(grid_, j, energy) * w.template get<D>(j - 1));
-          return DysonColumn<V, D>{grid_,    w, pack.resolvents, damping, imaginary_solution_,
-                                   contact_, x, scratch};
-        });
-    if (stale < width) evolved_under_.assign(h, h + width * entries());
+    const int first = grid_.first(step), end = first + grid_.width(step);
+    const int stale = first_stale_step(h, first, end);
+    packs_.solve(step, sigma, output,
+                 [&](int index, const ModePack<V>& pack, Column<V>& x, Series<V>& scratch) {
+                   const auto energy = [&](int j) {
+                     return pack.energies.template get<D>(j) +
+                            Block<double, D>::load(orbitals_, h, j);
+                   };
+                   Series<V>& w = evolutions_[index];
+                   for (int j = stale; j < end; ++j)
+                     w.set(j, step_propagator<V, D>(grid_, j, energy) * w.template get<D>(j - 1));
+                   return DysonColumn<V, D>{
+                       grid_,    {w, first}, pack.resolvents, damping, imaginary_solution_,
+                       contact_, x,          scratch};
+                 });
+    if (stale == end) return;
+    evolved_under_.resize(stale > 1 ? stale * entries() : 0);
+    evolved_under_.insert(evolved_under_.end(), h + evolved_under_.size(), h + end * entries());
   }
 
  private:
   std::ptrdiff_t entries() const { return orbitals_ * orbitals_; }
 
   // The free evolution is kept for as long as h is what it was computed from.
-  int first_stale_step(const Scalar* h, int width) const {
+  int first_stale_step(const Scalar* h, int first, int end) const {
     const auto same = [](const Scalar& a, const Scalar& b) { return a.re == b.re && a.im == b.im; };
+    const std::ptrdiff_t settled = std::min(first * entries(), std::ssize(evolved_under_));
     const auto differing =
-        std::mismatch(h, h + width * entries(), evolved_under_.begin(), evolved_under_.end(), same);
+        std::mismatch(h + settled, h + end * entries(), evolved_under_.begin() + settled,
+                      evolved_under_.end(), same);
     const int step = static_cast<int>((differing.first - h) / entries());
     return step <= grid_.quadrature.span() ? 1 : step;
   }

@@ -1,5 +1,5 @@
 // The equations on the contour, one time step at a time. Arrays are C-ordered with two trailing
-// orbital axes; slices are described in history.hpp.
+// orbital axes; slices are described in storage/history.hpp.
 #pragma once
 
 #include <memory>
@@ -38,6 +38,9 @@ struct ModeOutput {
   Scalar* sums;     // (moments, slice): the weighted sums of X, X e, e X and e X e
   Scalar* keldysh;  // (count): X_k^K(t_n, t_n)
   Scalar* each;     // (count, slice)
+  // If the memory is truncated, set to the sizes of the kernel and of X_k at the window's edge,
+  // relative to their largest. May be null.
+  double* edges = nullptr;
 };
 
 class ModeEquation {
@@ -52,7 +55,7 @@ class ModeEquation {
 class Dyson : public ModeEquation {
  public:
   static std::unique_ptr<Dyson> create(const Grid& grid, const Modes& modes);
-  // `h` has one matrix for each time of the slice.
+  // `h` has one matrix for each time up to the last of the slice.
   virtual void solve(int step, const Scalar* h, const TwoTime& sigma, double damping,
                      const ModeOutput& output) = 0;
 
@@ -60,7 +63,7 @@ class Dyson : public ModeEquation {
   // time-ordered. This matrix of (nodes) x (nodes + 1) blocks, with axes (node, orbital, node,
   // orbital), replaces the resolvents. It acts on the source at the nodes, followed by X_S(0).
   virtual void set_imaginary_solution(const Scalar* matrix) = 0;
-  // Adds contact(t) delta(t - t') to Sigma^K, with one matrix for each of the first `times`.
+  // Adds contact(t) delta(t - t') to Sigma^K, with one matrix for the first `times` of a slice.
   virtual void set_keldysh_contact(const Scalar* contact, int times) = 0;
 };
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "kernels/base/require.hpp"
-#include "kernels/contour/history.hpp"
 #include "kernels/contour/quadrature.hpp"
+#include "kernels/storage/history.hpp"
 
 namespace neqdmft {
 
@@ -49,15 +49,19 @@ struct Grid {
   NodeMap from_frequency;  // and back
   NodeMap overlap;         // sum_m K(t, tau_m) (overlap Y)_m is the imaginary branch in (K * X)^K
   NodeMap boundary;        // Y -> X^K(0, t)
+  int window = 0;          // the steps of memory, if it is truncated
 
   int nodes() const { return overlap.rows(); }
   int frequencies() const { return to_frequency.rows(); }
-  int width(int step) const { return std::max(step, quadrature.span()) + 1; }
+  int first(int step) const { return Storage{0, window}.first(step); }
+  int width(int step) const { return std::max(step - first(step), quadrature.span()) + 1; }
+  int widest() const { return width(steps); }
   int slice_length(int step) const { return 2 * width(step) + nodes(); }
 
   void check() const {
     require(steps >= quadrature.span() && (steps == 0 || quadrature.order() > 1),
             "the number of steps does not suit the order");
+    require(window == 0 || window >= Triangle::kLeaf, "the memory window is too short");
     require(overlap.columns() == nodes() && to_frequency.columns() == nodes() &&
                 from_frequency.rows() == nodes() && from_frequency.columns() == frequencies() &&
                 boundary.rows() == 1 && boundary.columns() == nodes(),

@@ -40,8 +40,9 @@ class March {
   March(const Grid& grid, int orbitals)
       : grid_(grid),
         window_(grid.quadrature.order(), orbitals),
-        z_(grid.steps + 1, orbitals),
-        weighted_(grid.steps + 1, orbitals) {}
+        z_(grid.widest(), orbitals),
+        weighted_(grid.widest(), orbitals),
+        corrections_(D == kAnySize ? grid.widest() : 0, orbitals) {}
 
   // The z of the last march.
   const Series<V>& values() const { return z_; }
@@ -51,10 +52,13 @@ class March {
   [[gnu::flatten]] void forward(const TwoTime& kernel, int last, Series<V>& source,
                                 Closure&& closure) {
     start(kernel, 0, source, closure);
-    const Rows rows = kernel.direct.spectral.rows();
-    for (int panel = 0; panel <= last; panel += kPanel) {
-      const int panel_end = std::min(panel + kPanel, last + 1);
-      add_product(rows, {panel, panel_end}, {0, panel}, weighted_, source);
+    const Triangle& triangle = kernel.direct.spectral;
+    const Rows rows = triangle.rows();
+    for (int panel = 0, height = panel_height(kernel); panel <= last; panel += height) {
+      const int panel_end = std::min(panel + height, last + 1);
+      if (const LowRank* block = triangle.block_from(panel))
+        block->add_product((last + 1) * z_.orbitals(), weighted_, source);
+      add_product(rows, {panel, panel_end}, {triangle.dense_from(panel), panel}, weighted_, source);
       for (int tile = panel; tile < panel_end; tile += kTile) {
         const int tile_end = std::min(tile + kTile, panel_end);
         add_product(rows, {tile, tile_end}, {panel, tile}, weighted_, source);
@@ -69,23 +73,30 @@ class March {
   [[gnu::flatten]] void backward(const TwoTime& kernel, int anchor, Series<V>& source,
                                  Closure&& closure) {
     start(kernel, anchor, source, closure);
-    const Rows rows = kernel.mirror.spectral.rows();
-    for (int panel = anchor / kPanel * kPanel; panel >= 0; panel -= kPanel) {
-      const int panel_end = std::min(panel + kPanel, anchor + 1);
+    const Triangle& triangle = kernel.mirror.spectral;
+    const Rows rows = triangle.rows();
+    const int height = panel_height(kernel);
+    for (int panel = anchor / height * height; panel >= 0; panel -= height) {
+      const int panel_end = std::min(panel + height, anchor + 1);
       for (int tile = (panel_end - 1) / kTile * kTile; tile >= panel; tile -= kTile) {
         const int tile_end = std::min(tile + kTile, panel_end);
         for (int j = std::min(tile_end, window_.first) - 1; j >= tile; --j)
           point<kBackward>(kernel, j, tile_end - 1 - j, source, closure);
         add_adjoint_product(rows, {tile, tile_end}, {panel, tile}, weighted_, source);
       }
-      add_adjoint_product(rows, {panel, panel_end}, {0, panel}, weighted_, source);
+      add_adjoint_product(rows, {panel, panel_end}, {triangle.dense_from(panel), panel}, weighted_,
+                          source);
+      if (const LowRank* block = triangle.block_from(panel))
+        block->add_adjoint_product((anchor + 1) * z_.orbitals(), weighted_, source);
     }
   }
 
  private:
   // Only inside a tile is the work sequential; a panel is tall enough to share among threads.
   static constexpr int kTile = D == 1 ? 8 : 4;
-  static constexpr int kPanel = 128;
+  static int panel_height(const TwoTime& kernel) {
+    return D == 1 && kernel.direct.storage.tolerance == 0 ? 128 : Triangle::kLeaf;
+  }
 
   template <class Closure>
   void start(const TwoTime& kernel, int anchor, const Series<V>& source, Closure& closure) {
@@ -109,19 +120,32 @@ class March {
 
   // `in_tile` points before j are not yet in the source.
   template <Direction kDirection, class Closure>
-  void point(const TwoTime& kernel, int j, int in_tile, const Series<V>& source, Closure& closure) {
+  void point(const TwoTime& kernel, int j, int in_tile, Series<V>& source, Closure& closure) {
+    const Rows rows = (kDirection == kForward ? kernel.direct : kernel.mirror).spectral.rows();
     const auto entry = [&](int back) {  // the sign of ds cancels that of the mirror image
-      if constexpr (kDirection == kForward) return kernel.direct.spectral.get<D>(j, j - back);
-      return adjoint(kernel.mirror.spectral.get<D>(j + back, j));
+      if constexpr (kDirection == kForward) return block_at<D>(rows, z_.orbitals(), j, j - back);
+      return adjoint(block_at<D>(rows, z_.orbitals(), j + back, j));
     };
     const Quadrature& rule = grid_.quadrature;
-    Block<V, D> known = source.template get<D>(j), corrections(known.size());
-    for (int back = rule.span() - 1; back > 0; --back)
-      corrections.add_product(rule.end_correction(back) * entry(back),
-                              z_.template get<D>(j - kDirection * back));
-    for (int back = in_tile; back > 0; --back)
-      known.add_product(entry(back), weighted_.template get<D>(j - kDirection * back));
-    known.add_scaled(grid_.dt, corrections);
+    const auto missing = [&](int back) {  // what the source lacks of a point's weight
+      const int i = j - kDirection * back;
+      Block<V, D> value = grid_.dt * rule.end_correction(back) * z_.template get<D>(i);
+      if (back <= in_tile) value += weighted_.template get<D>(i);
+      return value;
+    };
+    const int reach = std::max(rule.span() - 1, in_tile);
+    if constexpr (D == kAnySize) {
+      for (int back = 1; back <= reach; ++back)
+        corrections_.set(j - kDirection * back, missing(back));
+      if constexpr (kDirection == kForward) {
+        add_product(rows, {j, j + 1}, {j - reach, j}, corrections_, source);
+      } else {
+        add_adjoint_product(rows, {j + 1, j + 1 + reach}, {j, j + 1}, corrections_, source);
+      }
+    }
+    Block<V, D> known = source.template get<D>(j);
+    if constexpr (D != kAnySize)
+      for (int back = reach; back > 0; --back) known += entry(back) * missing(back);
     const Block<V, D> z = closure.next(j, known, grid_.dt * rule.adams(0) * entry(0));
     z_.set(j, z);
     weighted_.set(j, grid_.dt * z);
@@ -129,7 +153,7 @@ class March {
 
   const Grid& grid_;
   Window<V, D> window_;
-  Series<V> z_, weighted_;
+  Series<V> z_, weighted_, corrections_;
 };
 
 }  // namespace neqdmft

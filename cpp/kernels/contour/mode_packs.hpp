@@ -1,6 +1,7 @@
 // Deals modes out to SIMD lanes and threads, and sums their solutions.
 #pragma once
 
+#include <cmath>
 #include <deque>
 
 #include "kernels/contour/column.hpp"
@@ -49,13 +50,22 @@ class ModePacks {
       while (static_cast<int>(worker.sums.size()) < output.moments)
         worker.sums.emplace_back(grid_, orbitals_);
       for (Column<V>& sum : worker.sums) sum.clear(grid_, step);
+      worker.at_edge = worker.at_tip = 0;
       for (int p = size() * part / parts; p < size() * (part + 1) / parts; ++p) {
         worker.sweep.solve(kernel, step,
                            equation_for(p, packs_[p], worker.solution, worker.scratch));
         accumulate(step, packs_[p], output.moments, worker);
         report(step, p * kLanes<V>, worker.solution, output);
+        if (grid_.first(step) > 0) weigh_ends(packs_[p], worker);
       }
     });
+    if (grid_.first(step) > 0 && output.edges) {
+      double at_edge = 0, at_tip = 0;
+      for (int part = 0; part < parts; ++part)
+        at_edge += workers_[part].at_edge, at_tip += workers_[part].at_tip;
+      output.edges[0] = kernel.direct.edge(edge_times());
+      output.edges[1] = at_tip > 0 ? std::sqrt(at_edge / at_tip) : 0;
+    }
     for (int part = 0; part < parts; ++part)
       for (int moment = 0; moment < output.moments; ++moment)
         add_to_slice<D>(
@@ -67,12 +77,32 @@ class ModePacks {
  private:
   struct Worker {
     Worker(const Grid& grid, int orbitals)
-        : sweep(grid, orbitals), solution(grid, orbitals), scratch(grid.steps + 1, orbitals) {}
+        : sweep(grid, orbitals), solution(grid, orbitals), scratch(grid.widest(), orbitals) {}
     Sweep<V, D> sweep;
     Column<V> solution;
     Series<V> scratch;
     std::vector<Column<V>> sums;
+    double at_edge = 0, at_tip = 0;
   };
+
+  // Enough of the window's oldest times that they cannot all lie at a node of an oscillation.
+  int edge_times() const { return std::max(grid_.window / 16, 8); }
+
+  // Adds the largest |X_k^R|^2 near either end of the window, with the weight of each k.
+  [[gnu::noinline]] void weigh_ends(const ModePack<V>& pack, Worker& worker) const {
+    const int count = edge_times() * orbitals_, tip = grid_.widest() * orbitals_ - count;
+    for (const auto& [first, sum] : {std::pair{0, &worker.at_edge}, {tip, &worker.at_tip}}) {
+      V largest{};
+      for (int b = 0; b < orbitals_; ++b) {
+        for (int row = first; row < first + count; ++row) {
+          const Complex<V>& z = worker.solution.spectral.column(b)[row];
+          const V size = z.re * z.re + z.im * z.im;
+          largest = size > largest ? size : largest;
+        }
+      }
+      *sum += sum_of_lanes(Complex<V>{largest * pack.weight.re, {}}).re;
+    }
+  }
 
   int lanes(int first) const { return std::min(kLanes<V>, count_ - first); }
   std::ptrdiff_t slice_entries(int step) const {
@@ -90,15 +120,14 @@ class ModePacks {
   [[gnu::flatten]] void accumulate(int step, const ModePack<V>& pack, int moments,
                                    Worker& worker) const {
     // X^K(t, t) is anti-Hermitian, which the march keeps only to its order.
-    const auto equal_time = worker.solution.keldysh.template get<D>(step);
-    worker.solution.keldysh.set(step, 0.5 * (equal_time - adjoint(equal_time)));
+    const int first = grid_.first(step);
+    const auto equal_time = worker.solution.keldysh.template get<D>(step - first);
+    worker.solution.keldysh.set(step - first, 0.5 * (equal_time - adjoint(equal_time)));
 
     const auto now = pack.energies.template get<D>(step);
     const auto add = [&](Series<V> Column<V>::* part, int index, int time) {
       auto x = (worker.solution.*part).template get<D>(index);
-      x.each([&](int a, int b) {
-        x(a, b) = {pack.weight.re * x(a, b).re, pack.weight.re * x(a, b).im};
-      });
+      x.scale(pack.weight.re);
       (worker.sums[0].*part).add(index, x);
       if (moments == 1) return;
       const auto scaled = pack.energies.template get<D>(time) * x;
@@ -106,13 +135,13 @@ class ModePacks {
       (worker.sums[2].*part).add(index, x * now);
       (worker.sums[3].*part).add(index, scaled * now);
     };
-    for (int j = 0; j < grid_.width(step); ++j) add(&Column<V>::spectral, j, j);
-    for (int j = 0; j < grid_.width(step); ++j) add(&Column<V>::keldysh, j, j);
+    for (int j = 0; j < grid_.width(step); ++j) add(&Column<V>::spectral, j, first + j);
+    for (int j = 0; j < grid_.width(step); ++j) add(&Column<V>::keldysh, j, first + j);
     for (int m = 0; m < grid_.nodes(); ++m) add(&Column<V>::mixed, m, grid_.steps + 1);
   }
 
   void report(int step, int first, const Column<V>& solution, const ModeOutput& output) const {
-    const auto equal_time = solution.keldysh.template get<D>(step);
+    const auto equal_time = solution.keldysh.template get<D>(step - grid_.first(step));
     for (int index = 0; index < lanes(first); ++index) {
       const auto pick = [index](const Complex<V>& z) { return lane(z, index); };
       const std::ptrdiff_t mode = first + index;

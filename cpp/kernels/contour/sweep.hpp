@@ -11,9 +11,10 @@
 // the closures spectral() and keldysh() (see march.hpp), and mixed(y), which is given the first
 // term of the second line in y and leaves Z(tau) there. If K^K has a term in delta(t - s), the
 // equation adds that to the third line in add_contact(source).
+//
+// With a truncated memory the same is done from the window's first time, as if the run began there
+// with the initial density matrix. That is felt at t_n with the square of Z at the window's edge.
 #pragma once
-
-#include <cmath>
 
 #include "kernels/base/threads.hpp"
 #include "kernels/contour/march.hpp"
@@ -43,25 +44,30 @@ class Sweep {
         orbitals_(orbitals),
         march_(grid, orbitals),
         transform_(grid),
-        source_(grid.steps + 1, orbitals),
-        weighted_(grid.steps + 1, orbitals),
-        negated_(grid.steps + 1, orbitals),
+        source_(grid.widest(), orbitals),
+        weighted_(grid.widest(), orbitals),
+        negated_(grid.widest(), orbitals),
         mixed_(NodeTransform<V>::length(grid) + 1, orbitals) {}
 
   template <class Equation>
   void solve(const TwoTime& kernel, int step, Equation&& equation) {
     const int width = grid_.width(step), nodes = grid_.nodes();
+    const int now = step - grid_.first(step);
     source_.clear(width);
-    march_.backward(kernel, step, source_, equation.spectral());
-    weigh(step, march_.values());
+    for (int j = 0; j < now - kLongLag; ++j)
+      source_.set(j, Block<V, D>::diagonal(orbitals_, kFloor));
+    march_.backward(kernel, now, source_, equation.spectral());
+    weigh(now, march_.values());
 
     mixed_.clear(nodes);
-    add_adjoint_product(kernel.mirror.mixed.rows(), {0, width}, {0, nodes}, weighted_, mixed_);
+    for (const Range rows : kernel.mirror.mixed_rows(width))
+      add_adjoint_product(kernel.mirror.mixed.rows(), rows, {0, nodes}, weighted_, mixed_);
     equation.mixed(mixed_, transform_);
     transform_(grid_.overlap, mixed_);
 
     source_.clear(width);
-    add_product(kernel.direct.mixed.rows(), {0, width}, {0, nodes}, mixed_, source_);
+    for (const Range rows : kernel.direct.mixed_rows(width))
+      add_product(kernel.direct.mixed.rows(), rows, {0, nodes}, mixed_, source_);
     add_keldysh_source(kernel, width);
     if constexpr (requires { equation.add_contact(source_); }) equation.add_contact(source_);
     march_.forward(kernel, width - 1, source_, equation.keldysh());
@@ -69,6 +75,9 @@ class Sweep {
 
  private:
   static constexpr int kTile = D == 1 ? 8 : 4;
+  // A solution that decayed on and on would reach denormal numbers, which are very slow.
+  static constexpr int kLongLag = 1000;
+  static constexpr Scalar kFloor{1e-40, 1e-40};
 
   [[gnu::flatten]] void weigh(int step, const Series<V>& spectral) {
     for (int j = 0, width = grid_.width(step); j < width; ++j) {
@@ -80,36 +89,57 @@ class Sweep {
 
   // source(t) -= int K^K(t, s) S(s), reading each stored row once for both of its uses.
   void add_keldysh_source(const TwoTime& kernel, int width) {
-    const int parts = threads_for_product<V>(1.0 * width * width, orbitals_);
-    while (static_cast<int>(shares_.size()) < parts - 1)
-      shares_.emplace_back(grid_.steps + 1, orbitals_);
-    const auto cut = [&](int part) {  // equal areas of the triangle
-      if (part == parts) return width;
-      return static_cast<int>(width * std::sqrt(1.0 * part / parts)) / kTile * kTile;
+    const Triangle& triangle = kernel.direct.keldysh;
+    const int d = orbitals_;
+    const auto work = [&](int tile) {
+      double entries = 1.0 * kTile * (tile + kTile - triangle.dense_from(tile)) * d * d;
+      if (const LowRank* block = triangle.block_from(tile))
+        entries += 1.0 * block->rank() * (block->rows().size() + block->columns().size());
+      return 2 * entries * d;
     };
+    double total = 0;
+    for (int tile = 0; tile < width; tile += kTile) total += work(tile);
+    const int parts = threads_for_product<V>(total);
+    std::vector<int> cuts(parts + 1, width);
+    double done = 0;
+    for (int tile = 0, part = 0; tile < width; done += work(tile), tile += kTile)
+      while (part < parts && done >= total * part / parts) cuts[part++] = tile;
+
+    while (std::ssize(shares_) < parts - 1) shares_.emplace_back(grid_.widest(), d);
     parallel_for(parts, [&](int part) {
       Series<V>& sum = part + 1 == parts ? source_ : shares_[part];
-      const int end = cut(part + 1);
-      if (part + 1 < parts) sum.clear(end);
-      for (int tile = cut(part); tile < end; tile += kTile)
-        add_keldysh_rows(kernel, {tile, std::min(tile + kTile, end)}, sum);
+      if (part + 1 < parts) sum.clear(width);
+      for (int tile = cuts[part]; tile < cuts[part + 1]; tile += kTile)
+        add_keldysh_rows(kernel, {tile, std::min(tile + kTile, width)}, width, sum);
     });
     for (int part = 0; part + 1 < parts; ++part)
-      for (int j = 0, end = cut(part + 1); j < end; ++j)
-        source_.add(j, shares_[part].template get<D>(j));
+      for (int j = 0; j < width; ++j) source_.add(j, shares_[part].template get<D>(j));
   }
 
-  [[gnu::flatten]] void add_keldysh_rows(const TwoTime& kernel, Range rows, Series<V>& sum) const {
-    add_product(kernel.direct.keldysh.rows(), rows, {0, rows.begin}, negated_, sum);
-    add_adjoint_product(kernel.mirror.keldysh.rows(), rows, {0, rows.begin}, weighted_, sum);
-    for (int i = rows.begin; i < rows.end; ++i) {
-      Block<V, D> value(orbitals_);
-      for (int j = rows.begin; j <= i; ++j)
-        value.add_product(kernel.direct.keldysh.get<D>(i, j), negated_.template get<D>(j));
-      for (int j = i + 1; j < rows.end; ++j)
-        value.add_product(adjoint(kernel.mirror.keldysh.get<D>(j, i)),
-                          weighted_.template get<D>(j));
-      sum.add(i, value);
+  // With the low-rank block that starts at these rows, if there is one.
+  [[gnu::flatten]] void add_keldysh_rows(const TwoTime& kernel, Range rows, int width,
+                                         Series<V>& sum) const {
+    const Triangle &direct = kernel.direct.keldysh, &mirror = kernel.mirror.keldysh;
+    const int corner = rows.begin;
+    if (const LowRank* block = direct.block_from(corner))
+      block->add_product(width * orbitals_, negated_, sum);
+    if (const LowRank* block = mirror.block_from(corner))
+      block->add_adjoint_product(width * orbitals_, weighted_, sum);
+    add_product(direct.rows(), rows, {direct.dense_from(corner), corner}, negated_, sum);
+    add_adjoint_product(mirror.rows(), rows, {mirror.dense_from(corner), corner}, weighted_, sum);
+    for (int i = corner; i < rows.end; ++i) {
+      if constexpr (D == kAnySize) {
+        add_product(direct.rows(), {i, i + 1}, {corner, i + 1}, negated_, sum);
+        add_adjoint_product(mirror.rows(), {i, i + 1}, {corner, i}, weighted_, sum);
+      } else {
+        Block<V, D> value(D), mirrored(D);
+        for (int j = corner; j <= i; ++j)
+          value.add_product(block_at<D>(direct.rows(), D, i, j), negated_.template get<D>(j));
+        for (int j = i + 1; j < rows.end; ++j)
+          mirrored.add_product(adjoint(block_at<D>(mirror.rows(), D, j, i)),
+                               weighted_.template get<D>(j));
+        sum.add(i, value + mirrored);
+      }
     }
   }
 

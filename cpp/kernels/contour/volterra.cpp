@@ -6,7 +6,7 @@ namespace {
 // y + I = q, with z = e y under the integral.
 template <class V, int D>
 struct VolterraClosure {
-  const Series<V>& energies;
+  Shifted<V> energies;
   const Series<double>& q;
   Series<V>& y;
 
@@ -38,11 +38,12 @@ template <class V, int D>
 struct VolterraColumn {
   const Grid& grid;
   const ModePack<V>& pack;
+  int first;
   const Column<double>& q;
   Column<V>& x;
 
-  VolterraClosure<V, D> spectral() { return {pack.energies, q.spectral, x.spectral}; }
-  VolterraClosure<V, D> keldysh() { return {pack.energies, q.keldysh, x.keldysh}; }
+  VolterraClosure<V, D> spectral() { return {{pack.energies, first}, q.spectral, x.spectral}; }
+  VolterraClosure<V, D> keldysh() { return {{pack.energies, first}, q.keldysh, x.keldysh}; }
 
   [[gnu::flatten]] void mixed(Series<V>& y, NodeTransform<V>& transform) {
     for (int m = 0; m < grid.nodes(); ++m)
@@ -71,7 +72,7 @@ class VolterraOf final : public Volterra {
              const ModeOutput& output) override {
     read_slice<D>(grid_, step, source, source_);
     packs_.solve(step, kernel, output, [&](int, const ModePack<V>& pack, Column<V>& x, Series<V>&) {
-      return VolterraColumn<V, D>{grid_, pack, source_, x};
+      return VolterraColumn<V, D>{grid_, pack, grid_.first(step), source_, x};
     });
   }
 

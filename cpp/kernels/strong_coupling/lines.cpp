@@ -9,15 +9,20 @@ constexpr double kLeastWeight = 0.03;  // smaller ones occur in the first steps 
 
 enum Path { kAlong, kAround };
 
-// A line's values by the indices of times. Mirroring the loop turns a line into its adjoint.
+// A line's values by the indices of times in its memory window. Mirroring the loop turns a line
+// into its adjoint.
 class Reader {
  public:
   explicit Reader(const Line& line)
-      : line_(line), history_(*line.history), d_(history_.orbitals), hole_(line.kind == kHole) {}
+      : line_(line),
+        history_(*line.history),
+        d_(history_.orbitals),
+        origin_(history_.spectral.origin()),
+        hole_(line.kind == kHole) {}
 
   Scalar real(Path path, int i, int j) const {
-    if (j <= i) return stored(path, i * d_ + line_.row, j * d_ + line_.column);
-    return conj(stored(path, j * d_ + line_.column, i * d_ + line_.row));
+    if (j <= i) return stored(path, origin_ + i, line_.row, origin_ + j, line_.column);
+    return conj(stored(path, origin_ + j, line_.column, origin_ + i, line_.row));
   }
 
   Scalar from_imaginary(int time, int node) const {
@@ -30,22 +35,23 @@ class Reader {
  private:
   Scalar rotated(Scalar z) const { return {-z.im, hole_ ? -z.re : z.re}; }
 
-  Scalar stored(Path path, int row, int column) const {
-    const Scalar* spectral = history_.spectral.rows()[row] + column;
-    const Scalar* keldysh = history_.keldysh.rows()[row] + column;
-    if (line_.kind == kPropagator) return rotated(path == kAlong ? *spectral : *keldysh);
-    Scalar value = ((path == kAround) != hole_ ? 0.5 : -0.5) * *keldysh;
-    return rotated(value += -0.5 * *spectral);
+  Scalar stored(Path path, int i, int a, int j, int b) const {
+    const auto at = [&](const Triangle& part) { return part.at(i, a, j, b); };
+    if (line_.kind == kPropagator)
+      return rotated(at(path == kAlong ? history_.spectral : history_.keldysh));
+    Scalar value = ((path == kAround) != hole_ ? 0.5 : -0.5) * at(history_.keldysh);
+    return rotated(value += -0.5 * at(history_.spectral));
   }
 
   Scalar mixed(int time, int node, int row, int column) const {
+    if (origin_ > 0) return {};
     if (hole_) node = history_.nodes - 1 - node;
     return rotated(history_.mixed.rows()[time * d_ + row][node * d_ + column]);
   }
 
   const Line& line_;
   const History& history_;
-  int d_;
+  int d_, origin_;
   bool hole_;
 };
 

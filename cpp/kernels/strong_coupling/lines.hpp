@@ -7,7 +7,7 @@
 // t_n rather than at 0.
 #pragma once
 
-#include "kernels/contour/history.hpp"
+#include "kernels/storage/history.hpp"
 #include "kernels/strong_coupling/loop.hpp"
 
 namespace neqdmft {

@@ -13,8 +13,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydlr.kernel import kernel, kernel_discretization
-from scipy.linalg import lu_factor, lu_solve
 
 from neqdmft import checks
 from neqdmft.arrays import ComplexArray, IndexArray, RealArray
@@ -23,6 +21,7 @@ from neqdmft.inputs.array_checks import real_array
 
 _SMALLEST_RANGE, _LARGEST_RANGE = 8.0, 1e7  # of β × cutoff
 _MOST_NODES = 1000
+_PANEL_NODES = 24  # which resolve the kernel to rounding
 
 
 @dataclass(frozen=True)
@@ -62,8 +61,7 @@ class ImaginaryTime:
             and np.allclose(self.tau + self.tau[::-1], self.beta, rtol=1e-14, atol=0)
         ):
             raise InputError("these are not the nodes and poles of a Lehmann representation")
-        self._at_nodes = self._basis(self.tau)
-        self._factors = lu_factor(self._at_nodes.T)
+        self._at_nodes = self.basis(self.tau)
         self._frequencies: dict[int, FrequencyNodes] = {}
 
     @staticmethod
@@ -93,7 +91,7 @@ class ImaginaryTime:
         times = real_array("tau", np.atleast_1d(tau), (None,))
         if np.any((times < 0) | (times > self.beta)):
             raise InputError(f"tau must lie between 0 and beta = {self.beta:g}")
-        return self._of_nodes(self._basis(times))
+        return self._of_nodes(self.basis(times))
 
     def fourier(self, n: ArrayLike, sign: int) -> ComplexArray:
         """Return the matrix from values on the nodes to ∫dτ exp(iω_n τ) G(τ).
@@ -124,9 +122,9 @@ class ImaginaryTime:
             self._frequencies[sign] = self._choose_frequencies(sign)
         return self._frequencies[sign]
 
-    def _basis(self, tau: RealArray) -> RealArray:
-        values: RealArray = kernel(tau / self.beta, self.poles * self.beta)
-        return values
+    def basis(self, tau: RealArray) -> RealArray:
+        """Return exp(−ωτ) / (1 + exp(−βω)), with axes (τ, pole)."""
+        return _kernel(tau / self.beta, self.poles * self.beta)
 
     def _omega(self, n: NDArray[Any], sign: int) -> RealArray:
         omega: RealArray = np.pi / self.beta * (2.0 * n + (sign < 0))
@@ -138,7 +136,7 @@ class ImaginaryTime:
 
     def _of_nodes(self, of_coefficients: NDArray[Any]) -> NDArray[Any]:
         """Turn a map of the coefficients into one of the values, never forming an inverse."""
-        result: NDArray[Any] = lu_solve(self._factors, of_coefficients.T).T
+        result: NDArray[Any] = np.linalg.solve(self._at_nodes.T, of_coefficients.T).T
         return result
 
     def _choose_frequencies(self, sign: int) -> FrequencyNodes:
@@ -168,15 +166,30 @@ def _shared(beta: float, span: float, tolerance: float) -> ImaginaryTime:
 @cache
 def _choose_nodes(span: float, tolerance: float) -> tuple[RealArray, RealArray]:
     """Return the nodes and poles for β = 1 and a cutoff `span`."""
-    fine, tau, omega = kernel_discretization(span)
-    positive = np.flatnonzero(omega > 0.5)  # a pair nearer to zero is all but dependent
-    columns = fine.T[positive]
-    poles = np.sort(omega[positive[_pivots(columns, columns[:, ::-1], len(columns), tolerance)]])
+    halvings = math.ceil(math.log2(span))
+    early, omega = _fine_grid(0.5, halvings - 2), _fine_grid(span, halvings)
+    tau = np.concatenate([early, 1 - early[::-1]])
+    omega = omega[omega > 0.5]  # a pair nearer to zero is all but dependent
+    columns = _kernel(tau, omega).T
+    poles = np.sort(omega[_pivots(columns, columns[:, ::-1], len(columns), tolerance)])
     poles = np.concatenate([-poles[::-1], poles])
-    early = tau[: len(tau) // 2]
-    rows = np.linalg.qr(kernel(np.concatenate([early, 1 - early]), poles))[0]
+    rows = np.linalg.qr(_kernel(np.concatenate([early, 1 - early]), poles))[0]
     nodes = np.sort(early[_pivots(rows[: len(early)], rows[len(early) :], len(poles) // 2, 0.0)])
     return np.concatenate([nodes, 1 - nodes[::-1]]), poles
+
+
+def _kernel(tau: RealArray, omega: RealArray) -> RealArray:
+    """Return exp(−ωτ) / (1 + exp(−ω)), with axes (τ, ω), without overflow."""
+    distance = np.where(omega > 0, tau[:, None], 1 - tau[:, None])
+    values: RealArray = np.exp(-distance * np.abs(omega)) / (1 + np.exp(-np.abs(omega)))
+    return values
+
+
+def _fine_grid(end: float, panels: int) -> RealArray:
+    """Return Chebyshev nodes on panels that halve from `end` towards zero."""
+    edges = np.append(0, end / 2.0 ** np.arange(panels - 1, -1, -1))[:, None]
+    nodes = (1 - np.cos(np.pi * (np.arange(_PANEL_NODES) + 0.5) / _PANEL_NODES)) / 2
+    return np.ravel(edges[:-1] + np.diff(edges, axis=0) * nodes)
 
 
 def _pivots(rows: NDArray[Any], partners: NDArray[Any], most: int, tolerance: float) -> IndexArray:
@@ -184,7 +197,7 @@ def _pivots(rows: NDArray[Any], partners: NDArray[Any], most: int, tolerance: fl
     rest = np.stack([rows, partners])
     chosen: list[int] = []
     while len(chosen) < most:
-        norms = np.linalg.norm(rest[0], axis=1)
+        norms = np.sqrt(np.einsum("ij,ij->i", rest[0], rest[0].conj()).real)
         norms[chosen] = -1
         if norms.max() <= tolerance:
             break
@@ -192,5 +205,5 @@ def _pivots(rows: NDArray[Any], partners: NDArray[Any], most: int, tolerance: fl
         for side in (0, 1):
             direction = rest[side, chosen[-1]]
             if (norm := np.linalg.norm(direction)) > 1e-6 * norms.max():
-                rest = rest - (rest @ direction.conj())[..., None] * (direction / norm**2)
+                rest -= (rest @ direction.conj())[..., None] * (direction / norm**2)
     return np.array(chosen, dtype=np.intp)

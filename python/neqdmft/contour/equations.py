@@ -1,7 +1,8 @@
 """Convolutions, and the Dyson and Volterra equations, one time step at a time.
 
 A step needs its inputs up to that step, or up to ``grid.start`` for the first ones, and never the
-earlier steps of its own result. So steps can be repeated, or taken in any order.
+earlier steps of its own result. So steps can be repeated, or taken in any order; but a truncated
+function serves its newest step alone.
 """
 
 import warnings
@@ -12,7 +13,7 @@ from neqdmft._native import kernels
 from neqdmft.arrays import ComplexArray
 from neqdmft.contour.function import ContourFunction, dagger
 from neqdmft.contour.grid import EQUILIBRIUM
-from neqdmft.contour.modes import Modes, ModeSolution
+from neqdmft.contour.modes import ModeArrays, Modes, ModeSolution
 from neqdmft.contour.slices import Slice
 from neqdmft.errors import AccuracyWarning, InputError
 
@@ -88,21 +89,35 @@ class Dyson:
 
     def step(self, step: int) -> Slice:
         """Return the slice of G."""
-        return self.step_modes(step).sums[0]
+        if step == EQUILIBRIUM:
+            return self.step_modes(step).sums[0]
+        sigma = self._sigma
+        return Slice(sigma.grid, step, self._solve(step, False, False)[0][0], sigma.sign)
 
     def step_modes(self, step: int, *, moments: bool = False, each: bool = False) -> ModeSolution:
         """Return the step of all modes, with their `moments` in ε_k or `each` slice if asked."""
-        sigma = self._sigma
-        if sigma.grid.width(step) == 0:
+        if step == EQUILIBRIUM:
             return self._equilibrium(self._resolvents(), moments)
+        sigma = self._sigma
+        return ModeSolution.from_arrays(
+            sigma.grid, step, sigma.sign, self._solve(step, moments, each)
+        )
+
+    def _solve(self, step: int, moments: bool, each: bool) -> ModeArrays:
+        sigma = self._sigma
+        sigma.grid.width(step)
         initial = sigma[EQUILIBRIUM], self._h[EQUILIBRIUM].tobytes()
         if self._prepared_for != initial:
             resolvents = self._resolvents()
             self._check_sum_rule(self._equilibrium(resolvents, False).sums[0])
             self._kernel.set_resolvents(resolvents)
             self._prepared_for = initial
-        arrays = self._kernel.solve(step, self._h, sigma.history, self._damping, moments, each)
-        return ModeSolution.from_arrays(sigma.grid, step, sigma.sign, arrays)
+        arrays, edges = self._kernel.solve(
+            step, self._h, sigma.history, self._damping, moments, each
+        )
+        if edges:
+            sigma.grid.note_edges(edges)
+        return arrays
 
     def _resolvents(self) -> ComplexArray:
         sigma = self._sigma
@@ -167,7 +182,9 @@ class Volterra:
             self._kernel.set_resolvents(self._resolvents())
             self._prepared_for = f[EQUILIBRIUM]
         histories = f.history, f.conjugate.history
-        arrays = self._kernel.solve(source.step, *histories, source.data, moments, each)
+        arrays, edges = self._kernel.solve(source.step, *histories, source.data, moments, each)
+        if edges:
+            f.grid.note_edges(edges)
         return ModeSolution.from_arrays(f.grid, source.step, f.sign, arrays)
 
     def _resolvents(self) -> ComplexArray:

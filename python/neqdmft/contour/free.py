@@ -23,7 +23,7 @@ class Stationary:
     Parameters
     ----------
     greater, lesser
-        X^≷(t, 0) on the real times, with axes (t, orbital, orbital).
+        X^≷(t, 0) at ``grid.lags``, with axes (t, orbital, orbital).
     left_mixing
         X(t, −iτ), with axes (t, τ, orbital, orbital); None for a bath that is coupled at t = 0.
     """
@@ -42,7 +42,7 @@ class Stationary:
             np.concatenate([line[::-1], -dagger(line[1 : grid.start + 1])])
             for line in (greater, lesser)
         ]
-        shape = (len(grid.t), len(grid.tau), *greater.shape[1:])
+        shape = (len(grid.lags), len(grid.tau), *greater.shape[1:])
         self._mixed = np.broadcast_to(0j, shape) if left_mixing is None else left_mixing
 
     @classmethod
@@ -68,7 +68,7 @@ class Stationary:
         beta, mu = own_state or (grid.beta, 0.0)
         filled = _thermal(levels - mu, beta, np.zeros(1), sign)[0]
         empty = _thermal(levels - mu, beta, np.full(1, beta), sign)[0]
-        phases = -1j * np.exp(-1j * np.outer(grid.t, levels))
+        phases = -1j * np.exp(-1j * np.outer(grid.lags, levels))
         greater, lesser = (np.tensordot(phases * f, residues, 1) for f in (empty, sign * filled))
         if own_state:
             return cls(grid, greater, lesser, None, sign)
@@ -78,9 +78,11 @@ class Stationary:
         return cls(grid, greater, lesser, mixed, sign)
 
     def __getitem__(self, step: int) -> Slice:
-        first, now = self.grid.steps - step, max(step, 0)
+        last = len(self.grid.lags) - 1
+        first = max(last - step, 0)
+        mixed = self._mixed[max(step, 0)] if step <= last else np.zeros_like(self._mixed[0])
         parts = [line[first : first + self.grid.width(step)] for line in self._lines]
-        return Slice(self.grid, step, np.concatenate([*parts, self._mixed[now]]), self.sign)
+        return Slice(self.grid, step, np.concatenate([*parts, mixed]), self.sign)
 
 
 def free_green(
@@ -110,8 +112,12 @@ def free_green(
     mixed = sign * _thermal(levels, grid.beta, grid.tau, sign)[:, :, None] * dagger(vectors)
 
     def at(step: int) -> Slice:
-        back = dagger(states[: grid.width(step)])
-        parts = [empty[:, None] * back, sign * filled[:, None] * back, mixed]
+        back = dagger(states[grid.times(step)])
+        parts = [
+            empty[:, None] * back,
+            sign * filled[:, None] * back,
+            mixed * (not grid.first(step)),
+        ]
         return Slice(grid, step, -1j * states[max(step, 0)] @ np.concatenate(parts), sign)
 
     return ContourFunction.from_slices(at)
@@ -153,7 +159,7 @@ def free_green_from_dos(
     """
     if not isinstance(density, SpectralDensity):
         density = SpectralDensity(density=density, band=band)
-    energies, weights = resolving_poles(density, grid.t[-1], grid.beta)
+    energies, weights = resolving_poles(density, grid.lags[-1], grid.beta)
     return free_green_from_poles(grid, energies - checks.real("mu", mu), weights, statistics)
 
 

@@ -1,7 +1,8 @@
 """Two-time functions on the L-shaped contour."""
 
 import copy
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,23 @@ from neqdmft.contour.components import Component
 from neqdmft.contour.grid import EQUILIBRIUM, ContourGrid, Statistics, sign_of
 from neqdmft.contour.slices import PHASE_ROUNDING, Slice
 from neqdmft.errors import InputError
+from neqdmft.inputs.array_checks import complex_array
 
 _CHECKED_ABOVE = 1e8  # bytes
+_TYPICAL_RANK = 10
 
 
-def storage_size(steps: int, nodes: int, orbitals: int) -> float:
-    """Return the bytes that one Hermitian function takes."""
-    return 16.0 * (steps + 1) * (steps + 6 + nodes) * orbitals**2
+def storage_size(
+    steps: int, nodes: int, *, compression: float | None = None, window: int | None = None
+) -> float:
+    """Return about the bytes that one scalar Hermitian function takes."""
+    if window:
+        steps = min(steps, window)
+        return 16.0 * (steps + 2) * (2 * steps + nodes)
+    row = steps + 12.0
+    if compression:  # two bands and two rings of open rows, and a typical rank on each level
+        row = min(row, 2 * (44 + 32 + _TYPICAL_RANK * math.log2(max(steps / 32, 1))))
+    return 16.0 * (steps + 1) * (row + nodes)
 
 
 def dagger(matrices: NDArray[Any]) -> NDArray[Any]:
@@ -45,6 +56,11 @@ class ContourFunction:
     hermitian
         Whether X has a Green's function's symmetry, X^≷(t, t′)† = −X^≷(t′, t). If not, the times
         t < t′ are kept in `conjugate`, whose steps must be written too.
+
+    Attributes
+    ----------
+    writes
+        How often a step has been written.
     """
 
     __array_ufunc__ = None
@@ -60,10 +76,12 @@ class ContourFunction:
         self.grid = grid
         self.orbitals = checks.integer("orbitals", orbitals, low=1, high=4096)
         self.statistics, self.sign = statistics, sign_of(statistics)
-        size = storage_size(grid.steps, len(grid.tau), orbitals) * (1 if hermitian else 2)
-        if size > _CHECKED_ABOVE:
+        size = storage_size(
+            grid.steps, len(grid.tau), compression=grid.compression, window=grid.window
+        )
+        if (size := size * orbitals**2 * (1 if hermitian else 2)) > _CHECKED_ABOVE:
             checks.fits_in_memory("a contour function", size, "use fewer steps")
-        self.history = kernels.History(grid.steps, len(grid.tau), orbitals)
+        self.history, self.writes = self._new_history(), 0
         zero = np.zeros((len(grid.tau), orbitals, orbitals), complex)
         self._phase: complex | None = 1 if hermitian else None
         self._equilibrium = Slice(grid, EQUILIBRIUM, zero, self.sign, self._phase)
@@ -71,7 +89,7 @@ class ContourFunction:
         self._conjugate: ContourFunction | None = None
         if not hermitian:
             self._conjugate = copy.copy(self)
-            self._conjugate.history = kernels.History(grid.steps, len(grid.tau), orbitals)
+            self._conjugate.history = self._new_history()
             self._conjugate._conjugate = self
 
     @classmethod
@@ -107,27 +125,63 @@ class ContourFunction:
     def __repr__(self) -> str:
         return f"<{self.statistics} function of {self.orbitals} orbital(s) on {self.grid}>"
 
+    @property
+    def rank(self) -> int:
+        """The largest rank of a compressed block; 0 if there is none."""
+        return max(self.history.rank(), self.conjugate.history.rank())
+
+    @property
+    def nbytes(self) -> int:
+        """The bytes that the steps written so far take."""
+        return int(sum(function.history.bytes() for function in {self, self.conjugate}))
+
     def __getitem__(self, step: int) -> Slice:
-        if self._latest is not None and self._latest.step == step:
-            return self._latest
+        latest = self._latest
+        if latest is not None and latest.step == step:
+            return latest
         if (width := self.grid.width(step)) == 0:
             return self._equilibrium
-        data = self.history.load(self.conjugate.history, step, width)
+        data = self.history.load((self._conjugate or self).history, step, width)
         return self._remember(Slice(self.grid, step, data, self.sign, self._phase))
 
     def __setitem__(self, step: int, value: Slice) -> None:
         self._require_fit(step, value)
         if value.phase != self._phase:
             value = value.with_data(value.data, self._phase)
+        self.writes += 1
         if step == EQUILIBRIUM:
             self._equilibrium = value
-        else:
-            self.history.store(step, value.width, value.data)
-            self._remember(value)
+            return
+        self.history.store(step, value.width, value.data)
+        self._remember(value)
+
+    def stored(self, last_step: int) -> dict[str, NDArray[Any]]:
+        """Return exact copies of the steps up to this one, as the function keeps them."""
+        if self.history.newest() > last_step + 1 and self.grid.compression:
+            return self._rewritten(last_step).stored(last_step)
+        arrays = self.history.stored(last_step) | {"equilibrium": self._equilibrium.data}
+        if self._conjugate is not None:
+            other = self._conjugate
+            more = other.history.stored(last_step) | {"equilibrium": other._equilibrium.data}
+            arrays |= {f"conjugate_{name}": values for name, values in more.items()}
+        return arrays
+
+    def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        """Take the steps that `stored` returned, also those of a function on a shorter grid."""
+        halves = {"": self} if self.hermitian else {"": self, "conjugate_": self.conjugate}
+        for prefix, half in halves.items():
+            own = {n.removeprefix(prefix): x for n, x in arrays.items() if n.startswith(prefix)}
+            shape = half._equilibrium.data.shape
+            initial = complex_array("equilibrium", own.get("equilibrium"), shape)
+            half.history.restore(own)
+            half._equilibrium, half._latest = (
+                half._equilibrium.with_data(initial, half._phase),
+                None,
+            )
 
     def extrapolate(self, step: int) -> None:
         """Guess a step of a Hermitian function from those before it, to start an iteration."""
-        if not self.hermitian or self.grid.width(step) == 0:
+        if self._conjugate is not None or self.grid.width(step) == 0:
             raise InputError("only real-time steps of a Hermitian function can be extrapolated")
         self._latest = None
         if step > 0:
@@ -268,6 +322,20 @@ class ContourFunction:
             lambda n: self.conjugate[n].conjugate_reversed(), lambda n: self[n].conjugate_reversed()
         )
 
+    def _new_history(self) -> kernels.History:
+        grid = self.grid
+        storage = grid.compression or 0, grid.window or 0
+        return kernels.History(grid.steps, len(grid.tau), self.orbitals, *storage)
+
+    def _rewritten(self, last_step: int) -> "ContourFunction":
+        """Return a copy that ends at this step."""
+        copied = ContourFunction(
+            self.grid, self.orbitals, self.statistics, hermitian=self.hermitian
+        )
+        for step in range(EQUILIBRIUM, last_step + 1):
+            copied[step], copied.conjugate[step] = self[step], self.conjugate[step]
+        return copied
+
     def _remember(self, value: Slice) -> Slice:
         # The first slices also hold times t′ > t, which belong to other steps and may change.
         self._latest = value if value.step >= self.grid.start else None
@@ -276,9 +344,10 @@ class ContourFunction:
     def _require_fit(self, step: int, value: Slice) -> None:
         if not isinstance(value, Slice) or value.grid is not self.grid or value.step != step:
             raise InputError(f"step {step} takes a slice of that step, on the function's own grid")
-        if (value.sign, value.orbitals) != (self.sign, self.orbitals):
+        if value.sign != self.sign or value.data.shape[-1] != self.orbitals:
             raise InputError(f"the slice's statistics or size does not fit {self}")
-        if self.hermitian and value.phase is not None and abs(value.phase - 1) > PHASE_ROUNDING:
+        phase = value.phase
+        if phase != 1 and phase is not None and self.hermitian and abs(phase - 1) > PHASE_ROUNDING:
             raise InputError(
                 "the slice is not Hermitian; a product of two Hermitian functions needs a factor 1j"
             )

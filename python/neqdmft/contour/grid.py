@@ -20,6 +20,8 @@ EQUILIBRIUM = -1
 DEFAULT_ORDER = 8
 MAX_ORDER = 10
 MAX_STEPS = 10_000_000
+LEAST_WINDOW = 32
+COMPRESSION_RANGE = 1e-14, 1e-3
 
 Statistics = Literal["fermion", "boson"]
 _WHOLE = (int, np.integer)
@@ -47,17 +49,35 @@ class ContourGrid:
         The number of steps: 0 for equilibrium alone, or else at least ``order - 1``.
     order
         Errors fall as ``dt**order``; from 2 to 10.
+    compression
+        If given, functions are kept in blocks of low rank, and no value changes by more than this
+        share of the function's largest. Their steps must then be written in order.
+    window
+        If given, functions count as zero for t − t′ beyond this many steps, and only as many of
+        their latest steps are kept.
 
     Attributes
     ----------
     t, tau
         The real and imaginary times.
+    lags
+        The values that t − t′ takes.
+    edges
+        The largest kernel and solution that any equation has had at the edge of the `window`,
+        each relative to its own size.
     start
         The last of the first steps, which depend on one another and are solved together.
     """
 
     def __init__(
-        self, imaginary: ImaginaryTime, *, dt: float, steps: int, order: int = DEFAULT_ORDER
+        self,
+        imaginary: ImaginaryTime,
+        *,
+        dt: float,
+        steps: int,
+        order: int = DEFAULT_ORDER,
+        compression: float | None = None,
+        window: int | None = None,
     ) -> None:
         if not isinstance(imaginary, ImaginaryTime):
             raise InputError("a grid starts from ImaginaryTime.for_cutoff(beta, cutoff)")
@@ -70,6 +90,16 @@ class ContourGrid:
         if self.steps < self.start:
             raise InputError(f"order {order} needs at least {self.start} steps, not {steps}")
         self.t: RealArray = self.dt * np.arange(self.steps + 1.0)
+        if compression is not None:
+            low, high = COMPRESSION_RANGE
+            compression = checks.real("compression", compression, low=low, high=high)
+        if window is not None:
+            window = checks.integer("window", window, low=LEAST_WINDOW, high=MAX_STEPS)
+        if compression and window:
+            raise InputError("functions are either compressed or truncated, not both")
+        self.compression, self.window = compression, window
+        self._reach = window or self.steps
+        self.lags, self.edges = self.t[: self._reach + 1], np.zeros(2)
         self._first_weights = [
             self.dt * kernels.integration_weights(self.start + 1, step)
             for step in range(2 * self.order)
@@ -87,22 +117,33 @@ class ContourGrid:
         """Yield `EQUILIBRIUM`, 0, 1, ..., `steps`."""
         yield from range(EQUILIBRIUM, self.steps + 1)
 
+    def first(self, step: int) -> int:
+        """Return the step of the first time t′ in a slice, which is 0 unless there is a window."""
+        return step - self._reach if step > self._reach else 0
+
     def width(self, step: int) -> int:
         """Return the number of real times t′ in a slice: those up to the step or to `start`."""
+        if type(step) is int and self.start <= step <= self.steps:
+            return step + 1 if step < self._reach else self._reach + 1
         if not (isinstance(step, _WHOLE) and EQUILIBRIUM <= step <= self.steps):
             raise InputError(f"a step must be from -1 (equilibrium) to {self.steps}, not {step!r}")
-        return 0 if step == EQUILIBRIUM else max(int(step), self.start) + 1
+        return 0 if step == EQUILIBRIUM else max(min(int(step), self._reach), self.start) + 1
+
+    def times(self, step: int) -> slice:
+        """Return where the real times t′ of a slice lie in a function of one time."""
+        first = self.first(step)
+        return slice(first, first + self.width(step))
 
     def second_times(self, step: int) -> IndexArray:
         """Return, for each entry of a slice, the index of t′ in a function of one time."""
         if (indices := self._second_times.get(step)) is None:
-            real = np.arange(self.width(step))
+            real = np.arange(self.width(step)) + self.first(step)
             indices = np.concatenate([real, real, np.full(len(self.tau), EQUILIBRIUM)])
             self._second_times = {step: indices}
         return indices
 
     def weights(self, step: int) -> RealArray:
-        """Return the weights of the times t′ of a slice in the integral from 0 to its step."""
+        """Return the weights of the times t′ of a slice in the integral up to its step."""
         if (width := self.width(step)) == 0:
             return np.zeros(0)
         if step < len(self._first_weights):
@@ -141,22 +182,29 @@ class ContourGrid:
         if steps == self.steps:
             return self
         order = min(self.order, max(steps, 1) + 1)
-        return ContourGrid(self.imaginary, dt=self.dt, steps=steps, order=order)
+        storage: dict[str, Any] = {"compression": self.compression, "window": self.window}
+        return ContourGrid(self.imaginary, dt=self.dt, steps=steps, order=order, **storage)
+
+    def note_edges(self, edges: tuple[float, float]) -> None:
+        """Keep the largest of what the equations report at the edge of the window."""
+        if edges[0] > self.edges[0] or edges[1] > self.edges[1]:
+            np.maximum(self.edges, edges, out=self.edges)
 
     def kernel_grid(self, sign: int) -> kernels.Grid:
         """Return the grid as the kernels take it; cpp/kernels/contour/grid.hpp defines the maps."""
         if sign not in self._kernel_grids:
             nodes, ends = self.imaginary.frequencies(sign), self.imaginary.ends
-            self._kernel_grids[sign] = kernels.Grid(
-                self.steps,
-                self.dt,
-                self.start + 1,
+            self._kernel_grids[sign] = self.kernel_grid_with(
                 sign * nodes.from_tau[:, ::-1],
                 sign * nodes.to_tau[::-1],
-                (-2j * sign * self.imaginary.overlap[:, ::-1]).astype(complex),
-                (ends[:1] + sign * ends[1:]).astype(complex),
+                -2j * sign * self.imaginary.overlap[:, ::-1],
+                ends[:1] + sign * ends[1:],
             )
         return self._kernel_grids[sign]
+
+    def kernel_grid_with(self, *maps: NDArray[Any]) -> kernels.Grid:
+        """Return the kernels' grid with these four maps of imaginary time."""
+        return kernels.Grid(self.steps, self.dt, self.start + 1, *maps, self.window or 0)  # type: ignore[call-arg, arg-type]
 
 
 def _called(function: Any, t: float, name: str) -> Any:

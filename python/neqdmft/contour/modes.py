@@ -10,6 +10,7 @@ from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour.grid import EQUILIBRIUM, ContourGrid
 from neqdmft.contour.slices import Slice
 
+ModeArrays = tuple[ComplexArray, ComplexArray, ComplexArray]
 _PHASES = (1, None, None, 1)  # of the sums: X ε and ε X are not Hermitian
 
 
@@ -58,7 +59,7 @@ class ModeSolution(NamedTuple):
         grid: ContourGrid,
         step: int,
         sign: int,
-        arrays: tuple[ComplexArray, ComplexArray, ComplexArray],
+        arrays: ModeArrays,
     ) -> "ModeSolution":
         """Return the solution from what the kernels return."""
         sums, keldysh, each = arrays

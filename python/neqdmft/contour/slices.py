@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from neqdmft._native import kernels
 from neqdmft.arrays import ComplexArray
 from neqdmft.contour.grid import EQUILIBRIUM, ContourGrid
 from neqdmft.errors import InputError
@@ -71,7 +72,12 @@ class Slice:
     @property
     def orbitals(self) -> int:
         """The size of the matrices."""
-        return int(self.data.shape[-1])
+        return self.data.shape[-1]  # type: ignore[no-any-return]
+
+    @property
+    def now(self) -> int:
+        """The index of t′ = t_n among the real times."""
+        return self.step - self.grid.first(self.step)
 
     @property
     def greater(self) -> ComplexArray:
@@ -99,7 +105,8 @@ class Slice:
         """Return ⟨c†_j c_i⟩ at [i, j], which is ±i X^<(t, t) for a Green's function."""
         if self.step == EQUILIBRIUM:
             return 1j * self.sign * np.tensordot(self.grid.imaginary.ends[0], self.data, 1)
-        density: ComplexArray = 1j * self.sign * self.data[self.width + self.step]
+        now = self.step if self.step < self.width else self.width - 1
+        density: ComplexArray = self.data[self.width + now] * (1j * self.sign)
         return density
 
     def with_data(self, data: ComplexArray, phase: complex | None = None) -> "Slice":
@@ -149,16 +156,20 @@ class Slice:
     ) -> "Slice":
         """Return left(t) X(t, t′) right(t′), for functions of one time: numbers or matrices."""
         data = self.data
+        if right is not None and _is_real(self._checked(right)):
+            together = left is not None and _is_real(self._checked(left))
+            factor = left[self.step] if together else 1.0  # type: ignore[index]
+            data = kernels.scaled(data, self.width, factor, right, self.grid.first(self.step))
+            if together or left is None:
+                return self.with_data(data, self.phase if left is right else None)
+            right = None
         if left is not None:
             factor = self._checked(left)[self.step]
             data = factor @ data if left.ndim > 1 else factor * data
         if right is not None:
             factors = self._checked(right).take(self.grid.second_times(self.step), axis=0)
-            data = (
-                data @ factors if right.ndim > 1 else data * factors.astype(complex)[:, None, None]
-            )
-        real_pair = left is right and (left is None or (left.ndim == 1 and left.dtype.kind != "c"))
-        return self.with_data(data, self.phase if real_pair else None)
+            data = data @ factors if right.ndim > 1 else data * factors[:, None, None]
+        return self.with_data(data, self.phase if left is None and right is None else None)
 
     def reversed(self) -> "Slice":
         """Return X_ji(t′, t) at [i, j] as a function of (t, t′): the line that runs back."""
@@ -169,24 +180,14 @@ class Slice:
 
     def conjugate_reversed(self) -> "Slice":
         """Return `reversed` of this function's Hermitian conjugate, which needs no symmetry."""
-        mixed = self.left_mixing[::-1]
-        data = np.concatenate([self.lesser, self.greater, -mixed if self.sign < 0 else mixed])
-        np.negative(data.real, out=data.real)
+        data = kernels.reversed(self.data, self.width, self.sign)
         return self.with_data(data, self.phase and 1 / self.phase)
 
     def convolve_at_equal_times(self, other: "Slice") -> ComplexArray:
         """Return (X ∗ Y)^<(t_n, t_n), where `other` is the slice of a Hermitian Y."""
         self._require_same_step(other, same_size=True)
-        # Y(z, t_n) is minus the adjoint of its slice, with ≷ exchanged and τ reflected.
-        y, weights = other._conjugate_data(), self.grid.weights(self.step)
-        width, d = self.width, self.orbitals
-        mixed = np.ascontiguousarray(self.left_mixing).reshape(-1, d * d).view(float)
-        mixed = (self.grid.imaginary.overlap @ mixed).view(complex)[::-1].reshape(-1, d, d)
-        x = np.concatenate([self.lesser, -self.greater, 1j * other.sign * mixed])
-        x[: 2 * width] *= np.concatenate([weights, weights], dtype=complex)[:, None, None]
-        if d == 1:
-            return np.array([[np.vdot(y, x)]])
-        return np.tensordot(x, y.conj(), ((0, 2), (0, 2)))
+        grid, conjugate = self.grid.kernel_grid(other.sign), other._conjugate_data()
+        return kernels.convolve_at_equal_times(grid, self.step, self.data, conjugate)
 
     def _conjugate_data(self) -> ComplexArray:
         if self.phase is None:
@@ -208,6 +209,8 @@ class Slice:
     def _require_same_step(self, other: "Slice", *, same_size: bool = False) -> None:
         if other.grid is not self.grid or other.step != self.step:
             raise InputError("slices must be of the same grid and step")
+        if self.data.shape == other.data.shape:
+            return
         sizes = self.data.shape[-1], other.data.shape[-1]
         if sizes[0] != sizes[1] and (same_size or min(sizes) > 1):
             raise InputError(f"the slices have {sizes[0]} and {sizes[1]} orbitals")
@@ -225,12 +228,17 @@ class Slice:
         return self.phase
 
 
+def _is_real(function: NDArray[Any]) -> bool:
+    return function.ndim == 1 and function.dtype.kind != "c"
+
+
 def block_diagonal(parts: Sequence[NDArray[Any]]) -> ComplexArray:
     """Return the matrices that have these arrays of matrices along their diagonal."""
     if len(parts) == 1:
         return parts[0]
-    edges = np.cumsum([0, *(part.shape[-1] for part in parts)])
-    joined = np.zeros((*parts[0].shape[:-2], edges[-1], edges[-1]), complex)
-    for part, low, high in zip(parts, edges, edges[1:], strict=False):
-        joined[..., low:high, low:high] = part
+    size, low = sum([part.shape[-1] for part in parts]), 0
+    joined = np.zeros((*parts[0].shape[:-2], size, size), complex)
+    for part in parts:
+        high = low + part.shape[-1]
+        joined[..., low:high, low:high], low = part, high
     return joined

@@ -7,10 +7,12 @@ import numpy as np
 
 from neqdmft import checks
 from neqdmft.arrays import RealArray
+from neqdmft.contour import ContourGrid, ImaginaryTime
 from neqdmft.contour.calculus import integral
 from neqdmft.contour.equations import require_resolved
 from neqdmft.contour.function import storage_size
 from neqdmft.dmft.problem import Problem
+from neqdmft.dmft.storage import storage_of
 from neqdmft.errors import AccuracyWarning
 
 _CUTOFF_MARGIN = 8  # Σ reaches three times as far as G, and self-consistency adds tails
@@ -23,7 +25,7 @@ def require_memory(problem: Problem) -> None:
     checks.fits_in_memory(
         f"a run of {problem.time.steps:.6g} steps",
         memory(problem),
-        "memory grows with the square of t_max / dt, so shorten the run or raise dt",
+        "shorten the run or raise dt; compression and t_memory lower the memory of long runs",
     )
 
 
@@ -31,7 +33,8 @@ def memory(problem: Problem) -> float:
     """Return the bytes that a run's functions take."""
     model, layout = problem.site_model, problem.layout()
     steps = min(problem.time.steps, 10**100)
-    function, line = storage_size(steps, _TYPICAL_NODES, 1), 16.0 * (steps + _TYPICAL_NODES)
+    function = storage_size(steps, _TYPICAL_NODES, **storage_of(problem))
+    line = 16.0 * (steps + _TYPICAL_NODES)
     gives_self_energy = problem.solver.gives_self_energy
     blocks = 1 if layout.symmetric else len(model.blocks)
     per_block = (2 + gives_self_energy + 2 * bool(problem.baths)) * function * model.orbitals**2
@@ -63,6 +66,11 @@ def cutoff(problem: Problem) -> float:
     if local := max(map(problem.solver.energy_range, models)):
         local += _CUTOFF_MARGIN / 2 * (band + baths) + models[0].flavours * max(-low, high)
     return max(_CUTOFF_MARGIN * electron, local)
+
+
+def grid(problem: Problem, nodes: ImaginaryTime | None = None) -> ContourGrid:
+    """Return the contour of a run, with its storage; on given nodes, if there are any."""
+    return problem.time.grid(cutoff(problem), nodes, **storage_of(problem))
 
 
 def check_time_step(problem: Problem) -> None:

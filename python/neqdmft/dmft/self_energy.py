@@ -14,7 +14,6 @@ import warnings
 from functools import lru_cache
 
 import numpy as np
-from pydlr.kernel import kernel
 
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour import (
@@ -48,14 +47,14 @@ def self_energy(block: Block) -> ContourFunction:
     green, grid, h = block.green, block.green.grid, _one_body_term(block)
     f = ContourFunction(grid, green.orbitals, hermitian=False)
     sigma = ContourFunction(grid, green.orbitals)
-    steps = [*grid.all_steps()] if grid.steps else [EQUILIBRIUM]
-    for step in steps:
-        f[step], f.conjugate[step], sigma[step] = _equation(green, h, step, grid.order)
-    # The solution overwrites the source, whose first steps share their storage.
-    volterra, first = Volterra(f), {step: sigma[step] for step in range(grid.start + 1)}
-    for step in steps:
-        source = first[step] if step in first else sigma[step]
-        sigma[step] = volterra.step(source) - block.hybridization[step]
+    volterra = Volterra(f)
+    together = [[EQUILIBRIUM], range(grid.start + 1)][: 1 + (grid.steps > 0)]
+    for steps in [*together, *([step] for step in range(grid.start + 1, grid.steps + 1))]:
+        sources = {}
+        for step in steps:
+            f[step], f.conjugate[step], sources[step] = _equation(green, h, step, grid.order)
+        for step, source in sources.items():
+            sigma[step] = volterra.step(source) - block.hybridization[step]
     if grid.steps:
         _review(green, h)
     else:
@@ -136,5 +135,5 @@ def _stencil(grid: ContourGrid, step: int, order: int) -> tuple[slice, RealArray
 @lru_cache(maxsize=1)
 def _tau_derivative(nodes: ImaginaryTime) -> RealArray:
     """Return the matrix of ∂_τ on the nodes, which multiplies each exp(−ωτ) by −ω."""
-    basis = kernel(nodes.tau / nodes.beta, nodes.poles * nodes.beta)
+    basis = nodes.basis(nodes.tau)
     return np.asarray(np.linalg.solve(basis.T, (-nodes.poles * basis).T).T, float)

@@ -1,7 +1,7 @@
 """How a run went."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from neqdmft.arrays import IndexArray
 
@@ -72,6 +72,11 @@ class Statistics:
         The text of each `AccuracyWarning` that the run gave.
     monte_carlo
         How the sampling went, if the solver is a Monte Carlo one.
+    storage
+        If compressed, the ``"compression"`` and the largest ``"rank"`` of a block. If truncated,
+        ``"t_memory"``; what is left there of Σ and G, relative to their size, as
+        ``"self_energy_at_edge"`` and ``"green_at_edge"``; and the error that this causes in an
+        observable within one window, ``"neglected"``.
     """
 
     equilibrium_iterations: int
@@ -80,3 +85,4 @@ class Statistics:
     seconds: Mapping[str, float]
     warnings: tuple[str, ...] = ()
     monte_carlo: MonteCarloStatistics | None = None
+    storage: Mapping[str, float] = field(default_factory=dict)

@@ -1,8 +1,9 @@
 """Predictor-corrector steps in real time."""
 
-import numpy as np
+import math
 
 from neqdmft import parallel
+from neqdmft._native import kernels
 from neqdmft.dmft.system import System
 from neqdmft.errors import ConvergenceError
 
@@ -22,8 +23,8 @@ def converge_steps(system: System, steps: range) -> int:
     for iteration in range(1, time.max_iterations + 1):
         system.iterate(steps)
         new = [function[step].data for function in system.unknowns for step in steps]
-        changes = [np.abs((a - b).view(float)).max() for a, b in zip(new, old, strict=True)]
-        change = parallel.current().largest(np.max(changes, initial=0))
+        changes = [0.0, *map(kernels.largest_difference, new, old)]
+        change = parallel.current().largest(math.inf if math.isnan(sum(changes)) else max(changes))
         if change <= tolerance:
             return iteration
         if not change < _DIVERGED:

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from neqdmft import checks
 from neqdmft.contour import ContourGrid, ImaginaryTime
-from neqdmft.contour.grid import DEFAULT_ORDER, MAX_ORDER
+from neqdmft.contour.grid import COMPRESSION_RANGE, DEFAULT_ORDER, MAX_ORDER
 from neqdmft.errors import InputError
 
 _GROUND_STATE_RANGE = 1e5  # β × cutoff; a metal's thermal terms, (πTt)²/6, are then about 1e-7
@@ -36,6 +36,13 @@ class Transient:
         the band and the interaction.
     imaginary_tolerance
         The accuracy of functions of imaginary time.
+    compression
+        The error that low-rank storage may leave in a function of two times, as a share of its
+        largest value; True for a hundredth of `tolerance`, and False for dense storage. By
+        default long runs are compressed.
+    t_memory
+        If given, functions count as zero for t − t′ beyond it, and only their latest stretch of
+        this length is kept. Σ and G must have decayed by then.
     """
 
     kind: ClassVar[str] = "transient"
@@ -48,6 +55,8 @@ class Transient:
     max_iterations: int = 100
     cutoff: float | None = None
     imaginary_tolerance: float = 1e-12
+    compression: float | bool | None = None
+    t_memory: float | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.beta, float) and self.beta == math.inf):
@@ -63,6 +72,13 @@ class Transient:
         if self.cutoff is not None:
             checks.positive("cutoff", self.cutoff)
         checks.real("imaginary_tolerance", self.imaginary_tolerance, low=1e-14, high=1e-6)
+        if not isinstance(self.compression, bool | None):
+            low, high = COMPRESSION_RANGE
+            checks.real("compression", self.compression, low=low, high=high)
+        if self.t_memory is not None:
+            checks.positive("t_memory", self.t_memory)
+            if self.compression:
+                raise InputError("give either compression or t_memory, not both")
 
     @property
     def steps(self) -> int:
@@ -79,9 +95,12 @@ class Transient:
         """The tolerance of the initial state, whose iteration converges more slowly."""
         return max(1e-3 * self.tolerance, 10 * self.imaginary_tolerance)
 
-    def grid(self, cutoff: float, nodes: ImaginaryTime | None = None) -> ContourGrid:
+    def grid(
+        self, cutoff: float, nodes: ImaginaryTime | None = None, **storage: Any
+    ) -> ContourGrid:
         """Return the contour, with this cutoff unless the user gave one, or on given nodes."""
         cutoff = self.cutoff or cutoff or 1.0
         beta = self.beta if math.isfinite(self.beta) else _GROUND_STATE_RANGE / cutoff
         nodes = nodes or ImaginaryTime.for_cutoff(beta, cutoff, self.imaginary_tolerance)
-        return ContourGrid(nodes, dt=self.dt or 1.0, steps=self.grid_steps, order=self.order)
+        dt = self.dt or 1.0
+        return ContourGrid(nodes, dt=dt, steps=self.grid_steps, order=self.order, **storage)

@@ -1,9 +1,11 @@
 """Contour functions in HDF5, a few rows at a time."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from neqdmft import checks
 from neqdmft.arrays import ComplexArray
@@ -11,23 +13,45 @@ from neqdmft.contour import EQUILIBRIUM, ContourFunction, ContourGrid, Slice
 from neqdmft.errors import InputError
 from neqdmft.io import hdf5
 
-_STORAGE = "triangles"
+_TRIANGLES, _NATIVE = "triangles", "native"
 _BATCH_BYTES = 8 * hdf5.CHUNK_BYTES
 
 
-def write_function(group: h5py.Group, function: ContourFunction) -> None:
-    """Fill an empty group with a function."""
-    hdf5.set_attributes(group, {"storage": _STORAGE, "statistics": function.statistics})
+def write_function(group: h5py.Group, function: ContourFunction, *, exact: bool = False) -> None:
+    """Fill an empty group with a function; as it is in memory, if `exact` or if not dense."""
+    grid = function.grid
+    storage = _NATIVE if exact or grid.compression or grid.window else _TRIANGLES
+    hdf5.set_attributes(group, {"storage": storage, "statistics": function.statistics})
+    if storage == _NATIVE:
+        hdf5.write_array(group, "matsubara", function.matsubara)
+        for name, values in function.stored(grid.steps).items():
+            hdf5.write_array(group, name, values)
+        return
     _write_components(group, function)
     if not function.hermitian:
         _write_components(hdf5.new_group(group, "conjugate"), function.conjugate)
 
 
+def read_stored(group: h5py.Group) -> dict[str, NDArray[Any]]:
+    """Return the arrays for `ContourFunction.restore`, from a function written as in memory."""
+    hdf5.require_known(group, "storage", _NATIVE)
+    arrays = {name: hdf5.read_array(group, name, "ifc") for name in group}
+    for name, values in arrays.items():
+        if not np.isfinite(values).all():
+            raise InputError(f"{name} in {group.name} holds values that are not finite")
+    return arrays
+
+
 def read_function(group: h5py.Group, grid: ContourGrid, orbitals: int) -> ContourFunction:
     """Return the function that `write_function` wrote."""
-    hdf5.require_known(group, "storage", _STORAGE)
     statistics = hdf5.attribute(group, "statistics", str)
     checks.choice("statistics", statistics, ["fermion", "boson"])
+    if hdf5.attribute(group, "storage", str) != _TRIANGLES:
+        arrays = read_stored(group)
+        hermitian = "conjugate_steps" not in arrays
+        function = ContourFunction(grid, orbitals, statistics, hermitian=hermitian)
+        function.restore(arrays)
+        return function
     halves = [group, hdf5.group(group, "conjugate")] if "conjugate" in group else [group]
     shapes = _shapes(grid, orbitals).items()
     stored = [[hdf5.dataset(half, name, "c", shape) for name, shape in shapes] for half in halves]

@@ -55,7 +55,7 @@ class Program:
     """
 
     def __init__(self, series: Series, grid: ContourGrid, nodes: OrderedNodes) -> None:
-        graph, elements = series
+        self._grid, (graph, elements) = grid, series
         results = [number for element in elements for _, number in element]
         self.counts = graph.count_terms(graph.needed(results))
         self.crossing = crossing = self.counts[Operation.LOAD_PAIRS] > 0
@@ -91,6 +91,7 @@ class Program:
 
     def run(self, step: int, lines: Lines) -> ComplexArray:
         """Return each element along the real branch, around the loop, and from imaginary times."""
+        now = step - self._grid.first(step)
         return self._kernel.run(
-            step, lines.histories, lines.elements, lines.imaginary, lines.dampings
+            now, lines.histories, lines.elements, lines.imaginary, lines.dampings
         )

@@ -44,12 +44,10 @@ class Propagator:
         self._grid, self._size, self._damping = grid, size, damping
         self.function = ContourFunction(grid, size, "boson")
         self.h = np.zeros((grid.steps + 2, size, size), complex)
-        self._self_energy = kernels.History(grid.steps, len(grid.tau), size)
+        self._self_energy = ContourFunction(grid, size, "boson")
         imaginary, unused = grid.imaginary, np.zeros((1, len(grid.tau)), complex)
-        overlap, boundary = imaginary.overlap.astype(complex), imaginary.ends[:1].astype(complex)
-        kernel_grid = kernels.Grid(
-            grid.steps, grid.dt, grid.start + 1, unused, unused.T, -1j * overlap[:, ::-1], boundary
-        )
+        overlap = -1j * imaginary.overlap[:, ::-1]
+        kernel_grid = grid.kernel_grid_with(unused, unused.T, overlap, imaginary.ends[:1])
         self._dyson = kernels.Dyson(kernel_grid, np.ones(1), np.zeros_like(self.h[None]))
 
     def set_equilibrium(self, values: ComplexArray) -> None:
@@ -68,24 +66,27 @@ class Propagator:
         self._dyson.set_imaginary_solution(matrix)
 
     def set_gain(self, gain: ComplexArray) -> None:
-        """Set the rate at which wide bands add to the density matrix, at the first times."""
+        """Set the rate at which wide bands add to the density matrix, at the times of a slice."""
         self._dyson.set_keldysh_contact(-1j * gain)
 
     def set_self_energy(self, step: int, data: ComplexArray) -> None:
         """Store a step of iσ, in the form of a slice's data."""
-        self._self_energy.store(step, self._grid.width(step), data)
+        self._self_energy[step] = Slice(self._grid, step, data, _BOSON)
 
     def solve(self, step: int) -> None:
         """Write a step of `function`."""
-        sums = self._dyson.solve(step, self.h, self._self_energy, self._damping, False, False)[0]
-        self.function[step] = Slice(self._grid, step, sums[0], _BOSON)
+        sigma = self._self_energy.history
+        arrays, edges = self._dyson.solve(step, self.h, sigma, self._damping, False, False)
+        self.function[step] = Slice(self._grid, step, arrays[0][0], _BOSON)
+        if edges:
+            self._grid.note_edges(edges)
 
     def density_matrix(self, step: int) -> ComplexArray:
         """Return P once around the loop, which is this sector of the density matrix."""
         value = self.function[step]
         if step == EQUILIBRIUM:
             return value.density_matrix()
-        return 1j * (value.data[step] + value.data[value.width + step])  # type: ignore[no-any-return]
+        return 1j * (value.greater[value.now] + value.lesser[value.now])  # type: ignore[no-any-return]
 
 
 class ThermalDyson:

@@ -112,17 +112,18 @@ class StrongCouplingRun(SolverRun):
             propagator.set_equilibrium(values)
 
     def _propagate(self, step: int) -> None:
-        width = self._grid.width(step)
+        width, times = self._grid.width(step), self._grid.times(step)
         if self._known_times == 0:
             self._start_real_time()
-        if self._known_times < width:
-            self._extend_hamiltonian(width)
+        if self._known_times < times.stop:
+            self._extend_hamiltonian(times.stop)
         if self._jumps:
             self._set_gains(step)
         sigma = self._self_energy.run(step, self._lines)
         along, around = sigma[:, :width], sigma[:, width : 2 * width]
         if self._jumps:  # σ then jumps at t′ = t, where integrals need the mean of both sides
-            around[:, step] = (around[:, step] + around[self._transposed, step].conj()) / 2
+            now = step - times.start
+            around[:, now] = (around[:, now] + around[self._transposed, now].conj()) / 2
         sigma[:, : 2 * width] = np.hstack([around + along, around - along]) / 2
         values = _matrices(1j * sigma, self._states.sizes)
         for propagator, data in zip(self._propagators, values, strict=True):
@@ -158,7 +159,7 @@ class StrongCouplingRun(SolverRun):
         parts = zip(self._propagators, self._gains, self._states.split(gain), strict=True)
         for propagator, gains, part in parts:
             gains[step] = part
-            propagator.set_gain(gains[: self._grid.width(step)])
+            propagator.set_gain(gains[self._grid.times(step)])
 
 
 def _matrices(elements: ComplexArray, sizes: Sequence[int]) -> list[ComplexArray]:

@@ -1,0 +1,55 @@
+#include "kernels/storage/block_rows.hpp"
+
+#include <sys/mman.h>
+
+#include <new>
+
+namespace neqdmft {
+namespace {
+
+constexpr std::size_t kCacheLine = 64, kLargePage = 2 << 20;
+
+}  // namespace
+
+BlockRows::BlockRows(int count, int width, int orbitals) : orbitals_(orbitals) {
+  std::vector<std::size_t> starts{0};
+  for (int i = 0; i < count; ++i) {
+    const std::ptrdiff_t length = std::ptrdiff_t{width == kTriangular ? i + 1 : width} * orbitals;
+    for (int a = 0; a < orbitals; ++a) starts.push_back(starts.back() + padded_length(length));
+  }
+  std::size_t bytes = bytes_ = starts.back() * sizeof(Scalar) + kCacheLine;
+  memory_.reset(std::calloc(bytes, 1));
+  void* aligned = memory_.get();
+  if (!aligned) throw std::bad_alloc();
+  std::align(kCacheLine, 1, aligned, bytes);
+  starts.pop_back();
+  rows_.reserve(starts.size());
+  for (const std::size_t start : starts) rows_.push_back(static_cast<Scalar*>(aligned) + start);
+}
+
+void BlockRows::prefer_large_pages() const {
+#if defined(MADV_HUGEPAGE)
+  void* start = memory_.get();
+  std::size_t bytes = bytes_;
+  if (std::align(kLargePage, kLargePage, start, bytes))
+    madvise(start, bytes / kLargePage * kLargePage, MADV_HUGEPAGE);
+#endif
+}
+
+double largest_part(const Scalar* numbers, std::ptrdiff_t count) {
+  // Without their sign, doubles are ordered as their bits are, with NaN above all.
+  using Bits = decltype(Pack{} < Pack{});
+  Bits largest = {};
+  const auto take = [&](Pack pack) {
+    const Bits size = reinterpret_cast<Bits>(pack) & ~reinterpret_cast<Bits>(-Pack{});
+    largest = size > largest ? size : largest;
+  };
+  for (; count >= packs::kNumbers; count -= packs::kNumbers, numbers += packs::kNumbers)
+    take(packs::load(numbers));
+  if (count > 0) take(packs::load(numbers, static_cast<int>(count)));
+  int winner = 0;
+  for (int i = 1; i < kPackWidth; ++i) winner = largest[i] > largest[winner] ? i : winner;
+  return reinterpret_cast<Pack>(largest)[winner];
+}
+
+}  // namespace neqdmft
