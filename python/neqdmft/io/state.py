@@ -123,6 +123,10 @@ def _write_grid(group: h5py.Group, grid: ContourGrid) -> None:
     hdf5.set_attributes(
         group, {"beta": grid.beta, "dt": grid.dt, "steps": grid.steps, "order": grid.order}
     )
+    if grid.compression:
+        hdf5.set_attributes(group, {"compression": grid.compression})
+    if grid.window:
+        hdf5.set_attributes(group, {"window": grid.window})
     hdf5.write_array(group, "tau", grid.tau)
     hdf5.write_array(group, "poles", grid.imaginary.poles)
 
@@ -137,6 +141,8 @@ def read_grid(file: h5py.File) -> ContourGrid:
         dt=number("dt", float),
         steps=number("steps", int),
         order=number("order", int),
+        compression=number("compression", float) if "compression" in group.attrs else None,
+        window=number("window", int) if "window" in group.attrs else None,
     )
 
 
