@@ -151,6 +151,7 @@ def _write_statistics(group: h5py.Group, statistics: Statistics) -> None:
     hdf5.write_array(group, "iterations", statistics.iterations)
     write_named(group, "drift", statistics.drift)
     write_named(group, "seconds", statistics.seconds)
+    write_named(group, "storage", statistics.storage)
     hdf5.write_json(group, "warnings", statistics.warnings)
     if statistics.monte_carlo is not None:
         hdf5.write_json(group, "monte_carlo", asdict(statistics.monte_carlo))
@@ -162,6 +163,7 @@ def _read_statistics(group: h5py.Group, grid: ContourGrid) -> Statistics:
         iterations=hdf5.read_array(group, "iterations", "i", grid.t.shape),
         drift=read_numbers(group, "drift"),
         seconds=read_numbers(group, "seconds"),
+        storage=read_numbers(group, "storage"),
         warnings=tuple(map(str, hdf5.read_json(group, "warnings", list))),
         monte_carlo=_read_monte_carlo(group) if "monte_carlo" in group else None,
     )
