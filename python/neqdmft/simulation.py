@@ -20,6 +20,7 @@ from neqdmft.dmft.progress import Progress, announce
 from neqdmft.dmft.sampling import Sampling
 from neqdmft.dmft.statistics import Statistics
 from neqdmft.dmft.stepping import converge_steps, step_failure
+from neqdmft.dmft.storage import storage_statistics, warn_of_truncation
 from neqdmft.dmft.system import System
 from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import Embedding
@@ -83,10 +84,7 @@ class Simulation:
             share_cores(ranks)
             preflight.require_memory(problem)
             preflight.check_time_step(problem)
-            cutoff = preflight.cutoff(problem)
-            self._grid = problem.time.grid(
-                cutoff, ranks.agreed(problem.time.grid(cutoff).imaginary)
-            )
+            self._grid = preflight.grid(problem, ranks.agreed(preflight.grid(problem).imaginary))
             self._system = System(problem, self._grid)
             self.sites, self._search = self._system.sites, EquilibriumSearch(self._system)
             self._sampling = None
@@ -184,6 +182,9 @@ class Simulation:
             drift=drifts(self.problem, series, self._grid),
             seconds={"total": sum(self._seconds.values())} | self._seconds | self._system.seconds,
             warnings=tuple(self._warnings),
+            storage=storage_statistics(
+                self._grid, (g for s in self.sites for g in s.green.values())
+            ),
         )
         observables = {name: values[: steps + 1] for name, values in series.items()}
         result = Result(
@@ -208,6 +209,7 @@ class Simulation:
         with self._ranks.together(), self._timed("steps"), recorded_warnings(self._warnings):
             self._system.review(self.last_step)
             self.problem.impurity_models[0].review(self._series())
+            warn_of_truncation(self._grid)
             warn_of_drift(self.problem, self._series(), self._grid)
 
     def _begin(self) -> None:
