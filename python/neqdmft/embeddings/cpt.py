@@ -24,7 +24,8 @@ class CPT(OpenClusters):
         For steady states, the one-body terms of each cluster that are varied until their means
         there are those in the whole system: ``"mu"`` or ``"levels"``, and ``"hoppings"``.
     broadening
-        For steady states, a width given to the poles of Σ, which are otherwise sharp.
+        For steady states, a width given to the poles of Σ, which are otherwise sharp. It takes
+        neither electrons nor energy.
     """
 
     kind: ClassVar[str] = "cpt"

@@ -1,13 +1,15 @@
 """Stacks of operators that are stored as their non-zero blocks."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from neqdmft.arrays import ComplexArray
+from neqdmft.manybody.blocks import Blocks
+from neqdmft.manybody.operators import Operator
 
 Link = tuple[int, int]
 """The block that a matrix leads to, and the block that it acts on."""
@@ -30,6 +32,21 @@ class BlockOperator:
         self.parts: dict[Link, ComplexArray] = parts if isinstance(parts, dict) else {}
         for link, part in () if isinstance(parts, dict) else parts:
             self.parts[link] = self.parts[link] + part if link in self.parts else part
+
+    @classmethod
+    def of(cls, blocks: Blocks, operators: Sequence[Operator]) -> "BlockOperator":
+        """Return a list of constant operators, each of which maps a block into one block."""
+        return cls(
+            ((target, source), np.multiply.outer(unit, matrix))
+            for unit, operator in zip(np.eye(len(operators)), operators, strict=True)
+            for source, (target, matrix) in blocks.transitions(operator).items()
+        )
+
+    @classmethod
+    def diagonal(cls, blocks: Blocks, operators: Sequence[Operator]) -> "BlockOperator":
+        """Return the diagonal blocks of a list of constant operators."""
+        each = zip(*map(blocks.initial, operators), strict=True)
+        return cls({(n, n): np.array(parts) for n, parts in enumerate(each)})
 
     @property
     def dag(self) -> "BlockOperator":

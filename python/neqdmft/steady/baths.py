@@ -9,6 +9,8 @@ from neqdmft.baths import FermionBath, PhononBath
 from neqdmft.contour.free import resolving_poles
 from neqdmft.frequency import FloquetFunction, FrequencyGrid, Line
 from neqdmft.frequency.wigner import from_relative_times
+from neqdmft.inputs.parameters import as_parameter
+from neqdmft.lattices.lead import Lead
 from neqdmft.steady.site import Series
 
 SelfEnergy = Callable[[FloquetFunction], FloquetFunction]
@@ -35,24 +37,52 @@ def bath_self_energy(
     retarded = np.full((1, 1, 1, 1), -1j * bath.gamma, complex)
     if bath.spectral_density is not None:
         spectrum = _in_time(grid, *resolving_poles(bath.spectral_density, memory, 0), memory)
-        spectral = -1j * bath.gamma / np.pi * from_relative_times(grid, spectrum).real
-        retarded = grid.tails.retarded(spectral.astype(complex))
+        retarded = _retarded(grid, bath.gamma / np.pi * spectrum)
     values = np.broadcast_to(retarded[0] * np.eye(orbitals), (grid.size, orbitals, orbitals))
     fixed = FloquetFunction.thermal(grid, values, beta=beta, mu=bath.mu)
     return lambda green: fixed
 
 
+def lead_self_energy(
+    lead: Lead, beta: float, grid: FrequencyGrid, touched: RealArray
+) -> FloquetFunction:
+    """Return a lead's self-energy on the orbitals for which `touched` is 1."""
+    from scipy.special import j0, jv
+
+    bias, s = float(lead.bias_parameter(0.0)), grid.relative_times
+    memory = min(np.pi / grid.d_omega, _LONGEST_MEMORY / lead.reach(np.zeros(1)))
+    semicircle = (j0(2 * lead.v * s) + jv(2, 2 * lead.v * s)) * np.exp(
+        -1j * (lead.level + bias) * s
+    )
+    strength = float(as_parameter("coupling", lead.coupling)(0.0)) ** 2
+    retarded = _retarded(grid, _faded(grid, strength * semicircle, memory))
+    return FloquetFunction.thermal(grid, retarded[0] * np.diag(touched), beta=beta, mu=bias)
+
+
 def _in_time(grid: FrequencyGrid, poles: RealArray, weights: RealArray, end: float) -> ComplexArray:
     """Return Σ w exp(−iωs), faded out before `end` so that a sharp edge of a band does not ring."""
-    from scipy.special import erfc
-
     s = grid.relative_times
     values, kept = np.zeros(len(s), complex), np.flatnonzero(np.abs(s) < end)
     for some in np.array_split(kept, len(kept) * len(poles) // _CHUNK + 1):
         values[some] = np.exp(-1j * np.outer(s[some], poles)) @ weights
-    return np.asarray(values * erfc((np.abs(s) / end - 0.75) / 0.06) / 2, complex)[
-        None, :, None, None
-    ]
+    return _faded(grid, values, end)
+
+
+def _faded(grid: FrequencyGrid, values: ComplexArray, end: float) -> ComplexArray:
+    from scipy.special import erfc
+
+    window = erfc((np.abs(grid.relative_times) / end - 0.75) / 0.06) / 2
+    return np.asarray(values * window, complex)[None, :, None, None]
+
+
+def _retarded(grid: FrequencyGrid, spectrum: ComplexArray) -> ComplexArray:
+    """Return Σ^R from Γ/π in time."""
+    return grid.tails.retarded((-1j * from_relative_times(grid, spectrum).real).astype(complex))
+
+
+def particle_flow(product: FloquetFunction) -> RealArray:
+    """Return the rate at which electrons leave for a bath, from G ∗ Σ."""
+    return np.asarray(-2 * np.trace(product.equal_time_lesser(), axis1=1, axis2=2).real)
 
 
 def flows(
@@ -60,10 +90,7 @@ def flows(
 ) -> Series:
     """Return the flows of `neqdmft.baths.flows`, for a model with the chemical potential `mu`."""
     product = green @ sigma
-    particles, energy = (
-        -2 * np.trace(part.equal_time_lesser(), axis1=1, axis2=2).real
-        for part in (product, product.time_derivative())
-    )
+    particles, energy = particle_flow(product), particle_flow(product.time_derivative())
     if isinstance(bath, PhononBath):
         return {"energy_flow": energy, "heat_flow": energy}
     return {

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from neqdmft.arrays import RealArray
+from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.frequency import FloquetFunction
 from neqdmft.steady.site import Series, SteadyBlock
 from neqdmft.steady.states import States
+
+_UNREACHED = 1e-9
 
 
 class BetheCell:
@@ -57,6 +59,35 @@ class BandCell:
             inverse = block.isolated_inverse(onsite=True)
             block.lattice_hybridization = inverse - block.green.inverse()
 
+    def update_with_probes(self) -> None:
+        """Write G and Δ, with each Σ filled such that it takes no electrons at any frequency.
+
+        Σ^K gains x(ω) D on each site, with D = Σ^R − Σ^A, and G^K is linear in the x.
+        """
+        inverse, grid = self._inverse(), self._states.grid
+        widths = np.zeros((len(self._blocks), *inverse.retarded.shape), complex)
+        for width, block, own in zip(widths, self._blocks, self._orbitals, strict=True):
+            width[..., own, own] = block.self_energy.retarded - block.self_energy.advanced
+
+        def weighed(values: ComplexArray) -> RealArray:
+            return np.asarray(np.einsum("swab,wba->ws", widths[:, 0], values[0]).real)
+
+        green = self._distinct.local_green(inverse)
+        exchange = weighed(green.retarded - green.advanced)
+        fillings = np.transpose([filling(block.self_energy) for block in self._blocks])
+        alone = (FloquetFunction(grid, inverse.retarded, -width) for width in widths)
+        returned = np.stack([weighed(self._distinct.local_green(z).keldysh) for z in alone], axis=2)
+        # Where no reservoir reaches a Σ, or it has no width, it keeps its filling.
+        diagonal = np.where(exchange == 0, 1, exchange * (1 + _UNREACHED))
+        excess = weighed(green.keldysh) - fillings * exchange
+        matrices = diagonal[:, :, None] * np.eye(len(widths)) - returned
+        fillings = np.clip(fillings + np.linalg.solve(matrices, excess[..., None])[..., 0], -1, 1)
+        for block, factor in zip(self._blocks, fillings.T, strict=True):
+            sigma = block.self_energy
+            keldysh = factor[:, None, None] * (sigma.retarded - sigma.advanced)
+            block.self_energy = FloquetFunction(grid, sigma.retarded, keldysh)
+        self.update()
+
     def error(self, finer: States) -> float:
         """Return how much other states change the spectra of the latest `update`."""
         change = finer.distinct(stationary=self._stationary).local_green(self._inverse())
@@ -86,8 +117,22 @@ class BandCell:
             values |= {f"current_{axis}": j for axis, j in zip("xyz", current.T, strict=False)}
         return values
 
+    def bond_currents(self) -> Series:
+        """Return the current from each site of an open chain to the next."""
+        states = self._states
+        driven, rho = states.driven, self._green.density_matrix()[0]
+        flows = (driven.velocities(driven.bands.points, 0)[0, 0] * rho.T).real
+        bonds = 2 * flows.diagonal(driven.copies).reshape(-1, driven.copies).sum(axis=1)
+        return {f"bond_current[{n}]": np.full(len(states.grid.t), j) for n, j in enumerate(bonds)}
+
     def _inverse(self) -> FloquetFunction:
         return cell_inverse(self._blocks)
+
+
+def filling(sigma: FloquetFunction) -> RealArray:
+    """Return the F(ω) of a stationary Σ with Σ^K = F (Σ^R − Σ^A), or 0 where that vanishes."""
+    keldysh, width = (x[0].trace(0, 1, 2).imag for x in (sigma.keldysh, 2 * sigma.retarded))
+    return np.asarray(np.divide(keldysh, width, out=np.zeros(len(width)), where=width != 0))
 
 
 def cell_inverse(blocks: Sequence[SteadyBlock]) -> FloquetFunction:

@@ -59,6 +59,11 @@ class SteadyConductivity:
             Falicov-Kimball model, and added there by default.
         """
         axis, state, model = Axis.of("omega", omega), self.state, self.input.get("model", {})
+        if state.superlattice is not None:
+            raise InputError(
+                "the conductivity needs a local Σ; with clusters the bubble lacks vertex "
+                "corrections that do not vanish"
+            )
         known = model.get("kind") == "falicov_kimball"
         if not isinstance(vertex, bool | None) or (vertex and not known):
             raise InputError("vertex must be true or false; only falicov_kimball has a vertex")

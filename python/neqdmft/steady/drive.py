@@ -62,6 +62,9 @@ class Drive:
         local = np.stack([parameter(t) for parameter in parameters.values()], axis=1)
         for name, parameter in parameters.items():
             _require_period(problem, name, parameter(both))
+        for side, lead in problem.lattice.leads.items():
+            for values in lead.samples(both):
+                _require_period(problem, f"the {side} lead", values)
         stationary, energies = _same(local, local[0]), np.zeros((_SAMPLES, 1), complex)
         if field is not None and isinstance(problem.lattice, BandLattice):
             bands = problem.lattice.bands()
@@ -92,7 +95,7 @@ class Drive:
             potential = field.vector_potential(self.start + times, n)
             strength, axis = field.electric_field(self.start + times, n), field.axis(n)
         driven = DrivenBands(bands, problem.lattice.scale(times), potential, strength, axis)
-        copies = layout.sites * problem.model.orbitals // bands.orbitals
+        copies = layout.sites * problem.site_model.orbitals // bands.orbitals
         return replace(driven, copies=copies, sublattices=layout.sublattices)
 
 

@@ -6,9 +6,10 @@ from typing import ClassVar
 from neqdmft.baths import FermionBath, PhononBath
 from neqdmft.dmft.periodic import Floquet, LongTime, Steady
 from neqdmft.dmft.problem import Problem
-from neqdmft.embeddings import Neel, SingleSite
+from neqdmft.embeddings import CPT, Neel, SingleSite
 from neqdmft.errors import InputError
 from neqdmft.inputs.components import describe
+from neqdmft.inputs.parameters import as_parameter
 from neqdmft.lattices import BandLattice, Impurity
 from neqdmft.steady.solvers import run_class
 
@@ -22,11 +23,19 @@ class SteadyProblem(Problem):
     time: Steady | Floquet  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
+        if not isinstance(self.embedding, SingleSite | Neel | CPT):
+            raise InputError("steady states take only the embeddings single_site, neel and cpt")
         super().__post_init__()
-        run_class(self.solver, self.model)
-        if not isinstance(self.embedding, SingleSite | Neel):
-            raise InputError("steady states take only the embeddings single_site and neel")
+        if self.lattice.leads and (self.time.beta is None or isinstance(self.time, Floquet)):
+            raise InputError(
+                'leads need time = { kind = "steady", beta = ... }, whose beta is theirs; with a '
+                "periodic drive, use a transient run"
+            )
         self._check_baths()
+        if isinstance(self.embedding, CPT):
+            self._check_clusters()
+        else:
+            run_class(self.solver, self.model)
         if isinstance(self.lattice, Impurity):
             if self.lattice.bath()[1].any():
                 raise InputError(
@@ -51,8 +60,33 @@ class SteadyProblem(Problem):
             pairs.append((bath, beta))
         return pairs
 
+    @property
+    def betas(self) -> list[float]:
+        """The inverse temperatures of the baths and of the leads."""
+        leads = [self.time.beta] if self.lattice.leads and self.time.beta else []
+        return [beta for _, beta in self.thermal_baths] + leads
+
+    @property
+    def cluster_beta(self) -> float:
+        """The inverse temperature of isolated clusters."""
+        return self.time.beta or self.betas[0]
+
+    def _check_clusters(self) -> None:
+        if isinstance(self.time, Floquet) or self.field is not None:
+            raise InputError(
+                "an isolated cluster has no unique state in a field or under a periodic drive; "
+                "use the cpt embedding in a transient run, or drive a current with leads or baths"
+            )
+        if self.time.beta is None and len(set(self.betas)) > 1:
+            raise InputError(
+                "the baths differ in their temperatures, so give that of the clusters as the "
+                "beta of time"
+            )
+
     def _check_baths(self) -> None:
         baths = [bath for bath, _ in self.thermal_baths]
+        if any(as_parameter("coupling", x.coupling)(0.0) for x in self.lattice.leads.values()):
+            return
         coupled = [b for b in baths if (b.gamma if isinstance(b, FermionBath) else b.g)]
         if not coupled:
             raise InputError(

@@ -30,8 +30,9 @@ def first_grid(drive: Drive, nodes: tuple[int, ...]) -> FrequencyGrid:
     band = problem.lattice.spectrum(np.abs(problem.lattice.scale(t)).max())
     energy = min(max(band.highest, -band.lowest), abs(band.highest + band.lowest) + 4 * band.spread)
     energy += problem.model.excitation_energy(sizes) + sizes["mu"]
-    energy += max(bath.excitation_energy() for bath in problem.baths)
-    betas = [beta for _, beta in problem.thermal_baths]
+    energy += max((bath.excitation_energy() for bath in problem.baths), default=0)
+    energy += max((abs(x.bias_parameter(t)[0]) for x in problem.lattice.leads.values()), default=0)
+    betas = problem.betas
     omega_max = max(4 * energy, 30 / min(betas))
     d_omega = max(min(1.6 / max(betas), 2 * omega_max / _FEWEST_CHOSEN), omega_max / 2**13)
     if not isinstance(time, Floquet):
@@ -149,5 +150,6 @@ def finer(system: SteadySystem, found: dict[str, float]) -> tuple[FrequencyGrid,
 
 
 def entries_per_point(system: SteadySystem) -> int:
-    """Return the number of matrix elements in all unknowns."""
-    return sum(int(getattr(u.owner, u.name).orbitals) ** 2 for u in system.unknowns)
+    """Return the number of matrix elements in all unknowns, or in all G if that is more."""
+    unknowns = sum(int(getattr(u.owner, u.name).orbitals) ** 2 for u in system.unknowns)
+    return max(unknowns, sum(block.green.orbitals**2 for block in system.blocks))

@@ -1,6 +1,7 @@
 """The self-consistent state, on grids that are refined as it emerges."""
 
 import warnings
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -11,7 +12,8 @@ from neqdmft.dmft.equilibrium import SEEDS
 from neqdmft.dmft.mixing import converge
 from neqdmft.errors import AccuracyWarning, ConvergenceError, recorded_warnings
 from neqdmft.io.input_files import read_input_files
-from neqdmft.lattices import BandLattice
+from neqdmft.lattices import BandLattice, OpenChain
+from neqdmft.lattices.supercell import Supercell
 from neqdmft.steady import resolution
 from neqdmft.steady.drive import Drive
 from neqdmft.steady.problem import SteadyProblem
@@ -29,6 +31,10 @@ _REMEDIES = {
     "harmonics": "raise harmonics and modes",
     "nodes": "broaden the spectrum with a stronger bath",
 }
+_SHARP_POLES = (
+    "a cluster's excited states, or bound states outside the leads' bands, make narrow peaks; "
+    "give the cpt embedding a broadening, or lower the temperature or d_omega"
+)
 
 
 class SteadySearch:
@@ -46,7 +52,7 @@ class SteadySearch:
         drive = Drive.of(problem)
         nodes = first_nodes(drive)
         grid = resolution.first_grid(drive, nodes)
-        resolution.require_memory(grid, problem.layout().sites * problem.model.orbitals**2)
+        resolution.require_memory(grid, problem.layout().sites * problem.site_model.orbitals**2)
         self._system = SteadySystem(drive, grid, nodes)
         resolution.require_memory(grid, resolution.entries_per_point(self._system))
 
@@ -61,14 +67,10 @@ class SteadySearch:
             series = self._system.measure()
             self._review(errors, series)
         system, problem = self._system, self._system.problem
-        means = {name: float(values.mean()) for name, values in series.items()}
-        drift = {
-            name: abs(sum(x for n, x in means.items() if n.startswith(f"{flow}_flow_")) - gained)
-            for name, flow, gained in [
-                ("density", "particle", 0),
-                ("energy", "energy", means["power"]),
-            ]
-        }
+        drift = {"density": abs(sum(self._gains(series), 0.0))}
+        if not problem.lattice.leads:  # whose flows of energy are not measured
+            lost = sum(x.mean() for name, x in series.items() if name.startswith("energy_flow_"))
+            drift["energy"] = abs(float(lost - series["power"].mean()))
         if system.drive.reach == system.drive.local_reach == 0:
             del series["power"]
         seconds = {"total": perf_counter() - self._clock}
@@ -141,10 +143,11 @@ class SteadySearch:
 
     def _review(self, errors: dict[str, float], series: dict[str, RealArray]) -> None:
         system = self._system
-        system.problem.model.review(series)
+        system.problem.site_model.review(series)
+        sharp = {"d_omega": _SHARP_POLES} if system.problem.solver.isolated else {}
         faults = [
             f"the error from {name} is about {error:.0e}, above the accuracy "
-            f"{self._time.accuracy:g}; {_REMEDIES[name.rstrip('_01')]}"
+            f"{self._time.accuracy:g}; {(_REMEDIES | sharp)[name.rstrip('_01')]}"
             for name, error in errors.items()
             if error > self._time.accuracy
         ]
@@ -156,17 +159,33 @@ class SteadySearch:
         for fault in faults:
             warnings.warn(fault, AccuracyWarning, stacklevel=4)
 
+    def _gains(self, series: dict[str, RealArray]) -> list[float]:
+        """Return the rate at which each bath and lead adds electrons, for one site."""
+        sites = self._system.layout.sites * self._system.layout.cluster_sites
+        factors = {name: -1.0 for name in series if name.startswith("particle_flow_")}
+        factors |= {"left_lead_current": 1 / sites, "right_lead_current": -1 / sites}
+        return [x * float(series[name].mean()) for name, x in factors.items() if name in series]
+
     def _state(self) -> SteadyState:
         system, drive = self._system, self._system.drive
-        lattice, t = system.problem.lattice, system.grid.t
+        lattice, cut = system.problem.lattice, system.problem.site_lattice
+        bands = quadrature = superlattice = None
+        if isinstance(lattice, BandLattice) and not isinstance(lattice, OpenChain):
+            bands = drive.driven(lattice.bands(), system.grid.t)
+            if isinstance(cut, Supercell):
+                superlattice = cut.superlattice
+                bands = replace(bands, copies=bands.copies // superlattice.size)
+            elif system.states:
+                quadrature = system.states.driven.bands
         return SteadyState(
             grid=system.grid,
             sites=[site.blocks for site in system.sites],
             cells=system.layout.cells,
             parameters=system.sites[0].parameters,
-            bands=drive.driven(lattice.bands(), t) if isinstance(lattice, BandLattice) else None,
-            quadrature=system.states.driven.bands if system.states else None,
+            bands=bands,
+            quadrature=quadrature,
             reach=drive.reach,
             stationary=drive.stationary,
             accuracy=self._time.accuracy,
+            superlattice=superlattice,
         )

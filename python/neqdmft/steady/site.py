@@ -109,6 +109,8 @@ class SteadyRun(ABC):
     ----------
     unknowns
         The functions that `update` reads before anything writes them, besides the lattice's Δ.
+    variables
+        Real numbers that are iterated along with those; `adjust` improves them.
     propagators
         The latest lines of its diagrams other than G, which the grid must resolve too.
     window_order
@@ -116,6 +118,7 @@ class SteadyRun(ABC):
     """
 
     unknowns: Sequence[Unknown] = ()
+    variables: RealArray = np.zeros(0)
     propagators: Sequence[FloquetFunction] = ()
     window_order = 6
 
@@ -128,6 +131,9 @@ class SteadyRun(ABC):
     @abstractmethod
     def update(self) -> None:
         """Write the `self_energy` and `mean_field` of each distinct block."""
+
+    def adjust(self) -> None:  # noqa: B027
+        """Replace `variables` by better ones, once the lattice has given G."""
 
     @abstractmethod
     def measure(self) -> Series:

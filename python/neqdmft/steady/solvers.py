@@ -27,7 +27,8 @@ def run_class(solver: Solver, model: Model) -> type[SteadyRun]:
         return _SecondOrderRun
     raise InputError(
         f"the solver {describe(solver)['kind']} finds no steady states of this model; these do: "
-        "falicov_kimball, nca, and ipt and second_born for the hubbard model without `measure`"
+        "falicov_kimball, nca, and ipt and second_born for the hubbard model without `measure`; "
+        "and exact with the embedding cpt"
     )
 
 

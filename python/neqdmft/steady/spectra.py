@@ -1,5 +1,6 @@
 """The spectra and distributions of a steady or periodic state."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,10 @@ from numpy.typing import ArrayLike
 from neqdmft.analysis.labelled import Axis, Labelled
 from neqdmft.analysis.momenta import Orbitals, chosen_states, orbital_list, projector
 from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.errors import InputError
 from neqdmft.frequency import FloquetFunction
-from neqdmft.steady.momenta import Component, MomentumGreen, driven_bands
+from neqdmft.steady.momenta import MomentumGreen, driven_bands
+from neqdmft.steady.periodized import PeriodizedGreen
 from neqdmft.steady.state import SteadyState
 
 _AT_ONCE = 256  # states
@@ -104,7 +107,10 @@ class SteadySpectra:
         state = self.state
         bands, axis, points, shares = chosen_states(driven_bands(state), k, energy)
         picked = projector(bands, orbital_list(state, orbital))
-        times, solver = _times(state, t), MomentumGreen(state, block, bands, spectra=False)
+        times, solver = (
+            _times(state, t),
+            _periodized(state, block, energy) or MomentumGreen(state, block, bands, spectra=False),
+        )
         flat = points.reshape(-1, points.shape[-1])
         parts = np.array_split(flat, len(flat) // _AT_ONCE + 1)
         matrices = [np.vstack([solver.occupations(p, x) for p in parts]) for x in times.values]
@@ -112,12 +118,20 @@ class SteadySpectra:
         return Labelled.of("momentum_distribution", *_averaged(values @ shares, t, times, axis))
 
 
-def _spectral(green: FloquetFunction) -> ComplexArray:
-    return np.asarray(1j * (green.retarded - green.advanced))
+def _spectral(spectral: ComplexArray, keldysh: ComplexArray) -> ComplexArray:
+    return 1j * spectral
 
 
-def _occupied(green: FloquetFunction) -> ComplexArray:
-    return -1j * green.lesser
+def _occupied(spectral: ComplexArray, keldysh: ComplexArray) -> ComplexArray:
+    return np.asarray(-0.5j * (keldysh - spectral))
+
+
+def _periodized(state: SteadyState, block: str | None, energy: object) -> PeriodizedGreen | None:
+    if state.superlattice is None:
+        return None
+    if energy is not None:
+        raise InputError("with clusters, G depends on k and not just its energy; give k")
+    return PeriodizedGreen(state, block)
 
 
 def _times(state: SteadyState, t: ArrayLike | None) -> Axis:
@@ -135,7 +149,7 @@ def _averaged(
 
 def _spectrum(
     state: SteadyState,
-    component: Component,
+    combination: Callable[[ComplexArray, ComplexArray], ComplexArray],
     omega: ArrayLike,
     t: ArrayLike | None,
     k: object,
@@ -143,6 +157,11 @@ def _spectrum(
     block: str | None,
     orbital: object,
 ) -> tuple[RealArray, list[Axis]]:
+    """Return a spectrum that is a combination of G^R − G^A and G^K."""
+
+    def component(green: FloquetFunction) -> ComplexArray:
+        return combination(green.retarded - green.advanced, green.keldysh)
+
     frequencies, times, orbitals = (
         Axis.of("omega", omega),
         _times(state, t),
@@ -155,7 +174,13 @@ def _spectrum(
         return _averaged(local.real / (2 * np.pi), t, times, frequencies)
 
     bands, axis, points, shares = chosen_states(driven_bands(state), k, energy)
-    picked, solver = projector(bands, orbitals), MomentumGreen(state, block, bands, spectra=True)
+    picked = projector(bands, orbitals)
+    if clusters := _periodized(state, block, energy):
+        retarded, keldysh = clusters.at(points[:, 0], frequencies.values)
+        matrices = combination(retarded - retarded.conj().swapaxes(2, 3), keldysh)
+        each = np.array([np.tensordot(matrices, picked, 2).real] * len(times.values))
+        return _averaged(each / (2 * np.pi), t, times, axis, frequencies)
+    solver = MomentumGreen(state, block, bands, spectra=True)
     # In a dc field G̃ does not depend on time.
     distinct = replace(times, values=times.values[:1]) if state.stationary else times
     values = np.zeros((len(times.values), len(points), len(frequencies.values)))

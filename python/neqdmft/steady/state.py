@@ -9,6 +9,7 @@ from neqdmft.arrays import RealArray
 from neqdmft.frequency import FrequencyGrid
 from neqdmft.lattices.bands import Bands
 from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.lattices.superlattice import Superlattice
 from neqdmft.steady.site import SteadyBlock
 from neqdmft.version import __version__
 
@@ -33,6 +34,8 @@ class SteadyState:
         Whether local functions depend on t − t′ alone.
     accuracy
         The error that the grid was chosen for.
+    superlattice
+        That of the clusters, if a lattice with momenta was cut into such.
     """
 
     grid: FrequencyGrid
@@ -44,6 +47,7 @@ class SteadyState:
     reach: int
     stationary: bool
     accuracy: float
+    superlattice: Superlattice | None = None
 
     def cell(self, block: str | None) -> list[SteadyBlock]:
         """Return the blocks of the cell of this name, by default the first."""

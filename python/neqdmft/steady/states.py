@@ -34,7 +34,7 @@ def more_nodes(nodes: tuple[int, ...], axis: int) -> tuple[int, ...]:
 
 def quadrature(drive: Drive, nodes: tuple[int, ...]) -> Bands | None:
     """Return the states at unit scale, or None if the self-consistency needs none."""
-    lattice = drive.problem.lattice
+    lattice = drive.problem.site_lattice
     if isinstance(lattice, Hypercubic):
         return _hypercubic(drive, nodes)
     if isinstance(lattice, DensityOfStates):

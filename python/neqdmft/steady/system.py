@@ -3,19 +3,28 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from neqdmft.arrays import RealArray
 from neqdmft.baths import FermionBath, PhononBath
+from neqdmft.dmft.periodic import Floquet
+from neqdmft.embeddings import CPT
 from neqdmft.frequency import FloquetFunction, FrequencyGrid
-from neqdmft.lattices import Bethe
-from neqdmft.steady.baths import bath_self_energy, flows
+from neqdmft.lattices import Bethe, OpenChain
+from neqdmft.lattices.lead import END_SITES
+from neqdmft.models.operator_model import PROBABILITY
+from neqdmft.solvers import Exact
+from neqdmft.steady.baths import bath_self_energy, flows, lead_self_energy, particle_flow
 from neqdmft.steady.cells import BandCell, BetheCell
 from neqdmft.steady.drive import Drive
-from neqdmft.steady.site import Series, SteadyBlock, SteadySite, Unknown
+from neqdmft.steady.isolated import IsolatedRun
+from neqdmft.steady.site import Series, SteadyBlock, SteadyRun, SteadySite, Unknown
 from neqdmft.steady.solvers import run_class
 from neqdmft.steady.states import States, quadrature
+
+_LEAK = 1e-10  # of the energy scale; outside the leads' bands it keeps all matrices definite
 
 
 class SteadySystem:
@@ -34,22 +43,24 @@ class SteadySystem:
         self.drive, self.grid, self.nodes = drive, grid, nodes
         self.problem = problem = drive.problem
         self.layout, self._baths = problem.layout(), problem.thermal_baths
+        self._model = problem.site_model
         self.sites = [self._new_site() for _ in range(self.layout.sites)]
         self.blocks = [block for site in self.sites for block in site.distinct.values()]
-        self._bath_terms = [bath_self_energy(*b, grid, problem.model.orbitals) for b in self._baths]
+        self._bath_terms = [bath_self_energy(*b, grid, self._model.orbitals) for b in self._baths]
+        self._leads = self._attach_leads()
         self.states = self.states_with(nodes)
         self.cells = self._couple()
         self.mu, self._seed = 0.0, 0.0
         self._set_levels()
-        run = run_class(problem.solver, problem.model)
-        self.solvers = [run(problem.solver, site) for site in self.sites]
+        self.energy = problem.lattice.spectrum(np.abs(problem.lattice.scale(grid.t)).max()).spread
+        self.energy = max(self.energy, self.sites[0].damping, 1 / max(problem.betas))
+        self.solvers = [self._start(index) for index in range(len(self.sites))]
 
-        unknowns = [Unknown(block, "lattice_hybridization") for block in self.blocks]
+        read = [] if problem.solver.isolated else self.blocks
+        unknowns = [Unknown(block, "lattice_hybridization") for block in read]
         if any(isinstance(bath, PhononBath) for bath in problem.baths):
             unknowns += [Unknown(block, "green") for block in self.blocks]
         self.unknowns = [*dict.fromkeys(unknowns + [u for s in self.solvers for u in s.unknowns])]
-        self.energy = problem.lattice.spectrum(np.abs(problem.lattice.scale(grid.t)).max()).spread
-        self.energy = max(self.energy, self.sites[0].damping, 1 / max(b for _, b in self._baths))
 
     def states_with(self, nodes: tuple[int, ...]) -> States | None:
         """Return the lattice's states for these sizes of its quadrature."""
@@ -74,7 +85,7 @@ class SteadySystem:
 
     def guess(self) -> None:
         """Start from free electrons in a wide band that smooths everything."""
-        beta, one = min(beta for _, beta in self._baths), np.eye(self.problem.model.orbitals)
+        beta, one = min(self.problem.betas), np.eye(self._model.orbitals)
         for block in self.blocks:
             block.bath = FloquetFunction.thermal(self.grid, -0.5j * self.energy * one, beta=beta)
         for cell in self.cells:
@@ -88,6 +99,8 @@ class SteadySystem:
             function = getattr(theirs.owner, theirs.name)
             moved = function if other.grid == self.grid else function.on(self.grid, ours.powers)
             setattr(ours.owner, ours.name, moved)
+        for solver, old in zip(self.solvers, other.solvers, strict=True):
+            solver.variables = old.variables
         self.mu = other.mu
         self._set_levels()
 
@@ -95,19 +108,30 @@ class SteadySystem:
         """Update the baths, the solvers and the lattice once, and μ if a density is asked for."""
         self._set_levels()
         for block in self.blocks:
-            terms = (term(block.green) for term in self._bath_terms)
-            block.bath = sum(terms, next(terms))
+            terms = [term(block.green) for term in self._bath_terms]
+            terms += self._leads.get(block, {}).values()
+            if self._leads:
+                leak = -1j * _LEAK * self.energy * np.eye(self._model.orbitals)
+                terms.append(FloquetFunction.thermal(self.grid, leak, beta=self.problem.betas[-1]))
+            block.bath = sum(terms[1:], terms[0])
         for solver in self.solvers:
             solver.update()
+        embedding = self.problem.embedding
         for cell in self.cells:
-            cell.update()
+            if isinstance(embedding, CPT) and embedding.broadening:
+                cast(BandCell, cell).update_with_probes()
+            else:
+                cell.update()
+        for solver in self.solvers:
+            solver.adjust()
         if (target := self.problem.model.density) is not None:
             self.mu += self.energy * (target - float(self._density().mean()))
 
     def pack(self) -> RealArray:
         """Return the unknowns as one vector."""
         parts = [part.ravel() for f in self._functions() for part in (f.retarded, f.keldysh)]
-        return np.concatenate([*parts, [self.mu]]).view(float)
+        numbers = [solver.variables for solver in self.solvers]
+        return np.concatenate([*parts, *numbers, [self.mu]], dtype=complex).view(float)
 
     def unpack(self, vector: RealArray) -> None:
         """Undo `pack`."""
@@ -116,6 +140,11 @@ class SteadySystem:
             data, values = np.split(values, [2 * old.retarded.size])
             new = FloquetFunction(self.grid, *data.reshape(2, *old.retarded.shape))
             setattr(unknown.owner, unknown.name, new)
+        for solver in self.solvers:
+            solver.variables, values = (
+                values[: len(solver.variables)].real,
+                values[len(solver.variables) :],
+            )
         self.mu = float(values[0].real)
 
     def measure(self) -> Series:
@@ -124,7 +153,7 @@ class SteadySystem:
 
         def count(values: Series, weight: float, suffix: str = "") -> None:
             for name, value in values.items():
-                totals[name + suffix] += weight * value / len(self.sites)
+                totals[name + suffix] += weight * value / self._share(name)
 
         for solver in self.solvers:
             count(solver.measure(), 1)
@@ -138,10 +167,57 @@ class SteadySystem:
                 values = flows(bath, term(green), green, first.parameters["mu"])
                 count(values, names / len(first.distinct), f"_{index}")
         if not self.layout.symmetric and {"up", "down"} <= first.blocks.keys():
-            totals["magnetization"] = first.blocks["up"].density() - first.blocks["down"].density()
+            polarised = self.sites[: 1 if self.layout.sublattices > 1 else None]
+            moments = [s.blocks["up"].density() - s.blocks["down"].density() for s in polarised]
+            totals["magnetization"] = np.mean(moments, axis=0) / self.layout.cluster_sites
+        for name, current in self._currents():
+            totals[name] += current * names / len(first.distinct)
         if self.drive.stationary:  # a shift of time maps the states to each other
             return {name: np.full_like(values, values.mean()) for name, values in totals.items()}
         return dict(totals)
+
+    def _share(self, name: str) -> int:
+        """Return the number of sites or clusters over which an observable is averaged."""
+        if name.startswith(f"{PROBABILITY}["):
+            return len(self.sites)
+        return 1 if name.endswith("]") else len(self.sites) * self.layout.cluster_sites
+
+    def _currents(self) -> Iterator[tuple[str, RealArray]]:
+        """Yield those of each distinct block along a finite chain, from left to right."""
+        for block, leads in self._leads.items():
+            for side, sigma in leads.items():
+                outflow = particle_flow(block.green @ sigma)
+                yield f"{side}_lead_current", -outflow if side == "left" else outflow
+        if isinstance(self.problem.lattice, OpenChain) and not isinstance(
+            self.problem.time, Floquet
+        ):
+            for cell in self.cells:
+                yield from cast(BandCell, cell).bond_currents().items()
+
+    def _attach_leads(self) -> dict[SteadyBlock, dict[str, FloquetFunction]]:
+        """Return the self-energy of each lead on the blocks that it touches."""
+        problem = self.problem
+        leads: dict[SteadyBlock, dict[str, FloquetFunction]] = {}
+        for side, lead in problem.lattice.leads.items():
+            end = np.eye(self.layout.cluster_sites)[END_SITES[side]]
+            touched = np.repeat(end, problem.model.orbitals)
+            sigma = lead_self_energy(lead, problem.betas[-1], self.grid, touched)
+            for block in self.sites[END_SITES[side]].distinct.values():
+                leads.setdefault(block, {})[side] = sigma
+        return leads
+
+    def _start(self, index: int) -> SteadyRun:
+        problem, site = self.problem, self.sites[index]
+        if not isinstance(problem.embedding, CPT):
+            return run_class(problem.solver, problem.model)(problem.solver, site)
+        return IsolatedRun(
+            cast(Exact, problem.solver),
+            site,
+            problem.embedding,
+            beta=problem.cluster_beta,
+            energy=self.energy,
+            first=index * self._model.orbitals,
+        )
 
     def _functions(self) -> Iterator[FloquetFunction]:
         return (getattr(unknown.owner, unknown.name) for unknown in self.unknowns)
@@ -150,10 +226,10 @@ class SteadySystem:
         parts = [block.density() for site in self.sites for block in site.blocks.values()]
         if self.problem.model.localized_flavours:
             parts += [solver.measure()["localized_density"] for solver in self.solvers]
-        return np.asarray(np.sum(parts, axis=0) / len(self.sites))
+        return np.asarray(np.sum(parts, axis=0) / self._share("density"))
 
     def _set_levels(self) -> None:
-        one = np.eye(self.problem.model.orbitals)
+        one = np.eye(self._model.orbitals)
         for index, site in enumerate(self.sites):
             if self.problem.model.density is not None:
                 site.parameters["mu"][:] = self.mu
@@ -162,7 +238,7 @@ class SteadySystem:
                 block.level[:] = block.onsite + seed - site.parameters["mu"][:, None, None] * one
 
     def _new_site(self) -> SteadySite:
-        model = self.problem.model
+        model = self._model
         blocks = {name: SteadyBlock.empty(self.grid, model.orbitals) for name in model.blocks}
         if self.layout.symmetric:
             blocks = dict.fromkeys(blocks, blocks[model.blocks[0]])

@@ -39,11 +39,7 @@ def ends(blocks: Blocks, fermions: Mapping[str, Sequence[Operator]]) -> dict[End
     """Return the operators of each end, with the orbital as their one leading axis."""
     result = {}
     for name, orbitals in fermions.items():
-        result[End(name, False)] = annihilators = BlockOperator(
-            ((target, source), np.multiply.outer(unit, matrix))
-            for unit, c in zip(np.eye(len(orbitals)), orbitals, strict=True)
-            for source, (target, matrix) in blocks.transitions(c).items()
-        )
+        result[End(name, False)] = annihilators = BlockOperator.of(blocks, orbitals)
         result[End(name, True)] = annihilators.dag
     return result
 
