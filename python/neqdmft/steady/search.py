@@ -1,16 +1,20 @@
 """The self-consistent state, on grids that are refined as it emerges."""
 
 import warnings
+from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import replace
 from time import perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from neqdmft import parallel
 from neqdmft.arrays import RealArray
 from neqdmft.dmft.equilibrium import SEEDS
-from neqdmft.dmft.mixing import converge
-from neqdmft.errors import AccuracyWarning, ConvergenceError, recorded_warnings
+from neqdmft.dmft.mixing import AndersonMixer, converge
+from neqdmft.errors import AccuracyWarning, ConvergenceError, InputError, recorded_warnings
+from neqdmft.frequency import FrequencyGrid
 from neqdmft.io.input_files import read_input_files
 from neqdmft.lattices import BandLattice, OpenChain
 from neqdmft.lattices.supercell import Supercell
@@ -37,6 +41,31 @@ _SHARP_POLES = (
 )
 
 
+class Stage(NamedTuple):
+    """One run of the mixer, after so many seeds of order.
+
+    It is `settled` if the `errors` are those of this grid, and nearly of its solution.
+    """
+
+    seeds: int = 0
+    target: float = _ROUGH
+    patience: int = _ITERATIONS_PER_GRID
+    settled: bool = False
+    errors: Mapping[str, float] = {}
+
+
+class Position(NamedTuple):
+    """An iteration: the counts before its stage and after itself, its input, and its mixer."""
+
+    grid: FrequencyGrid
+    nodes: tuple[int, ...]
+    stage: Stage
+    first: int
+    iterations: int
+    x: RealArray
+    mixer: dict[str, Any]
+
+
 class SteadySearch:
     """Finds the state of a `SteadyProblem`.
 
@@ -44,11 +73,18 @@ class SteadySearch:
     ----------
     iterations
         How many it has taken in all.
+    position
+        The last one, while the functions are its outcome.
+    clock
+        The time at which the search began.
     """
 
     def __init__(self, problem: SteadyProblem) -> None:
-        self._time, self._clock, self.iterations = problem.time, perf_counter(), 0
+        self._time, self.clock, self.iterations = problem.time, perf_counter(), 0
         self._input_files = read_input_files(problem.describe())
+        self.position: Position | None = None
+        self._resumed: Position | None = None
+        self._stage, self._fresh = Stage(), True
         drive = Drive.of(problem)
         nodes = first_nodes(drive)
         grid = resolution.first_grid(drive, nodes)
@@ -56,16 +92,63 @@ class SteadySearch:
         self._system = SteadySystem(drive, grid, nodes)
         resolution.require_memory(grid, resolution.entries_per_point(self._system))
 
-    def run(self, *, progress: bool = False) -> SteadyResult:
+    def run(
+        self, *, progress: bool = False, after_iteration: Callable[[], None] = lambda: None
+    ) -> SteadyResult:
         """Return the result, or raise `ConvergenceError`."""
         from tqdm import tqdm
 
         messages: list[str] = []
+        self._after_iteration = after_iteration
         self._bar = tqdm(unit=" iterations", disable=not progress, leave=False)
         with self._bar, recorded_warnings(messages), np.errstate(all="ignore"):
             errors = self._solve()
             series = self._system.measure()
             self._review(errors, series)
+        return self._result(series, errors, messages)
+
+    def result_so_far(self, warning: str) -> SteadyResult:
+        """Return the outcome of the iteration at `position`."""
+        with np.errstate(all="ignore"):
+            return self._result(self._system.measure(), self._stage.errors, [warning])
+
+    def go_to(self, position: Position) -> None:
+        """Let `run` repeat this iteration of an earlier search, and go on as that did."""
+        self._use(position.grid, position.nodes)
+        if position.x.shape != self._system.pack().shape:
+            raise InputError("the unknowns are not those of the earlier search")
+        self._stage, self._resumed = position.stage, position
+        self.iterations = position.iterations - 1
+
+    def start_from(self, state: SteadyState, nodes: tuple[int, ...] | None, seeds: int) -> None:
+        """Let `run` start from the functions of an earlier search that had used so many seeds."""
+        self._use(state.grid, self._system.nodes if nodes is None else nodes)
+        self._stage, self._resumed, system = Stage(seeds), None, self._system
+        mu = float(state.parameters["mu"].mean())
+
+        def iterate(x: RealArray | None = None) -> RealArray:
+            if x is not None:
+                system.unpack(x)
+                system.iterate()
+            system.mu = 0.0 if system.problem.model.density is None else mu
+            for site, earlier in zip(system.sites, state.sites, strict=True):
+                for name, block in site.distinct.items():
+                    block.green = earlier[name].green
+                    block.lattice_hybridization = earlier[name].lattice_hybridization
+            return system.pack()
+
+        with np.errstate(all="ignore"):
+            system.guess()  # of the solvers' own unknowns, which then catch up
+            converge(iterate, iterate(), self._time.tolerance, _ITERATIONS_PER_GRID)
+
+    def _use(self, grid: FrequencyGrid, nodes: tuple[int, ...]) -> None:
+        resolution.require_memory(grid, resolution.entries_per_point(self._system))
+        self.position, self._fresh = None, False
+        self._system = SteadySystem(self._system.drive, grid, nodes)
+
+    def _result(
+        self, series: dict[str, RealArray], errors: Mapping[str, float], messages: list[str]
+    ) -> SteadyResult:
         system, problem = self._system, self._system.problem
         drift = {"density": abs(sum(self._gains(series), 0.0))}
         if not problem.lattice.leads:  # whose flows of energy are not measured
@@ -73,7 +156,7 @@ class SteadySearch:
             drift["energy"] = abs(float(lost - series["power"].mean()))
         if system.drive.reach == system.drive.local_reach == 0:
             del series["power"]
-        seconds = {"total": perf_counter() - self._clock}
+        seconds = {"total": perf_counter() - self.clock}
         return SteadyResult(
             time_resolved=series,
             mu=float(system.sites[0].parameters["mu"].mean()),
@@ -83,34 +166,33 @@ class SteadySearch:
             state=self._state(),
         )
 
-    def _solve(self) -> dict[str, float]:
+    def _solve(self) -> Mapping[str, float]:
         system, tolerance, most = self._system, self._time.tolerance, self._time.max_iterations
-        seeds = SEEDS if system.layout.seed else ()
-        system.set_seed(seeds[0] if seeds else 0)
-        system.guess()
-        for seed in seeds:
+        seeds, agreed = SEEDS if system.layout.seed else (), parallel.current().agreed
+        if self._fresh:
+            system.set_seed(seeds[0] if seeds else 0)
+            system.guess()
+        for seed in seeds[self._stage.seeds :]:
             system.set_seed(seed)
             self._converge(_ROUGH * seed, 2 * _ITERATIONS_PER_GRID)
-            if parallel.current().agreed(system.order()) < -_ROUGH * seed:
+            if agreed(system.order()) < -_ROUGH * seed:
                 raise ConvergenceError(
                     "the steady state that was found is unstable against a change of its order "
                     "parameter; move away from the transition, or use a transient run"
                 )
+            self._stage = Stage(self._stage.seeds + 1)
         system.set_seed(0)
-        target, patience = _ROUGH, _ITERATIONS_PER_GRID
-        errors: dict[str, float] = {}
-        settled = False  # whether the errors are those of this grid, and nearly of its solution
         while True:
+            _, target, patience, settled, errors = self._stage
             change = self._converge(target, patience)
             if settled and change <= tolerance:
                 return errors
-            errors = parallel.current().agreed(resolution.errors(system))
+            errors = agreed(resolution.errors(system))
             grid, nodes = resolution.finer(system, errors)
             enough = (grid, nodes) == (system.grid, system.nodes)
             settled = enough and change <= 10 * self._time.accuracy
             if not enough:
-                resolution.require_memory(grid, resolution.entries_per_point(system))
-                self._system = SteadySystem(system.drive, grid, nodes)
+                self._use(grid, nodes)
                 self._system.continue_from(system)
                 system, patience = self._system, _ITERATIONS_PER_GRID
                 target = min(max(max(errors.values()) / 100, tolerance), _ROUGH)
@@ -119,19 +201,33 @@ class SteadySearch:
             else:
                 # An iteration that stalls is looked at again, since the grid may be the cause.
                 target, patience = tolerance, min(4 * patience, most)
+            self._stage = Stage(self._stage.seeds, target, patience, settled, errors)
 
     def _converge(self, target: float, patience: int) -> float:
         """Iterate until the change is below the target or patience ends, and return it."""
-        system, left = self._system, self._time.max_iterations - self.iterations
+        system, mixer = self._system, AndersonMixer()
+        x, first = system.pack(), self.iterations
+        if self._resumed is not None:
+            x, first = self._resumed.x, self._resumed.first
+            for name, value in self._resumed.mixer.items():
+                setattr(mixer, name, value)
+        left, self._resumed = self._time.max_iterations - first, None
 
         def iterate(x: RealArray) -> RealArray:
+            self.position = None
             system.unpack(x)
             system.iterate()
             self.iterations += 1
             self._bar.update()
-            return system.pack()
+            if np.isfinite(new := system.pack()).all():
+                memory = {name: copy(value) for name, value in vars(mixer).items()}
+                self.position = Position(
+                    system.grid, system.nodes, self._stage, first, self.iterations, x, memory
+                )
+            self._after_iteration()
+            return new
 
-        change = converge(iterate, system.pack(), target, min(patience, left))
+        change = converge(iterate, x, target, first + min(patience, left) - self.iterations, mixer)
         if not change < 1e100 or (change > target and patience >= left):
             fault = "turned NaN or infinite" if np.isnan(change) else "has not converged"
             raise ConvergenceError(
@@ -141,7 +237,7 @@ class SteadySearch:
             )
         return change
 
-    def _review(self, errors: dict[str, float], series: dict[str, RealArray]) -> None:
+    def _review(self, errors: Mapping[str, float], series: dict[str, RealArray]) -> None:
         system = self._system
         system.problem.site_model.review(series)
         sharp = {"d_omega": _SHARP_POLES} if system.problem.solver.isolated else {}
