@@ -6,7 +6,16 @@ from neqdmft.baths import FermionBath, PhononBath
 from neqdmft.convergence import converge
 from neqdmft.dmft.periodic import Floquet, Steady
 from neqdmft.dmft.transient import Transient
-from neqdmft.embeddings import ChargeOrder, Neel, SingleSite, Superconductor
+from neqdmft.embeddings import (
+    DCA,
+    Cellular,
+    ChargeOrder,
+    Layers,
+    Neel,
+    RealSpace,
+    SingleSite,
+    Superconductor,
+)
 from neqdmft.errors import AccuracyWarning, ConvergenceError, InputError, NeqdmftError
 from neqdmft.fields import ACField, DCField, Field, GaussianPulse, SingleCyclePulse
 from neqdmft.inputs.parameters import Quench, Ramp, Sampled
@@ -17,6 +26,7 @@ from neqdmft.lattices import (
     DensityOfStates,
     Hypercubic,
     Impurity,
+    Lead,
     OpenChain,
     Square,
     TightBinding,
@@ -66,6 +76,7 @@ from neqdmft.version import __version__
 __all__ = [
     "CTHYB",
     "CTINT",
+    "DCA",
     "IPT",
     "NCA",
     "OCA",
@@ -74,6 +85,7 @@ __all__ = [
     "AccuracyWarning",
     "Bethe",
     "BoldQMC",
+    "Cellular",
     "Chain",
     "ChargeOrder",
     "ConvergenceError",
@@ -99,6 +111,8 @@ __all__ = [
     "Kanamori",
     "KondoLattice",
     "Labelled",
+    "Layers",
+    "Lead",
     "LocalModel",
     "Migdal",
     "MonteCarlo",
@@ -112,6 +126,7 @@ __all__ = [
     "ProbeResponse",
     "Quench",
     "Ramp",
+    "RealSpace",
     "Result",
     "Sampled",
     "SecondBorn",
