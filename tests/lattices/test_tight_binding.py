@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import neqdmft as nq
 from neqdmft.errors import InputError
 from neqdmft.inputs.components import build
 from neqdmft.lattices.tight_binding import TightBinding
@@ -127,3 +128,20 @@ BOND = [[1], 0, 0, -1]
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         TightBinding(**{"mesh": [4]} | arguments)
+
+
+def test_positions_change_nothing_without_a_field():
+    """The two orbitals are one site, so Σ has elements between their centres."""
+    run = {
+        "model": nq.Kanamori(U=2, J=0.3, mu=0.3),
+        "solver": "second_born",
+        "time": nq.Transient(beta=2, t_max=0),
+    }
+    hoppings = [[[0], 0, 1, -1.0], [[1], 1, 0, -0.6]]
+    together, apart = (
+        nq.solve(lattice=TightBinding(mesh=4, hoppings=hoppings, positions=positions), **run)
+        for positions in (None, [[0], [0.3]])
+    )
+    np.testing.assert_allclose(
+        apart.green["up"].matsubara, together.green["up"].matsubara, atol=1e-10
+    )

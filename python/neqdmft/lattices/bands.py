@@ -66,6 +66,14 @@ class Bands(ABC):
         """Return the labels of −k."""
         return -points
 
+    def without_centres(self, values: ComplexArray, points: RealArray) -> ComplexArray:
+        """Return matrices on the orbitals of one cell, without the phases of k between its centres.
+
+        Only then is a local Σ_ij the same for all k. The leading axes of `points` are the first
+        of `values`.
+        """
+        return values
+
     @abstractmethod
     def energy(self, points: RealArray) -> ComplexArray:
         """Return the Hermitian matrices ε, of shape (..., d, d).

@@ -141,6 +141,7 @@ class DrivenBands:
 
         def at(labels: RealArray) -> ComplexArray:
             values = function(self.bands.shifted(labels, potential))
+            values = self.bands.without_centres(values, labels)
             return np.asarray(np.kron(values, np.eye(self.copies)) if self.copies > 1 else values)
 
         matrices = at(points)

@@ -115,6 +115,14 @@ class MomentumBands(Bands):
         """Return k − A in reduced coordinates, not folded back into the first zone."""
         return points - self._vector_potential(A) @ self.cell.T / (2 * np.pi)
 
+    def without_centres(self, values: ComplexArray, points: RealArray) -> ComplexArray:
+        """Return the matrices times exp[−2πi k·(r_j − r_i)]; the phases of A stay."""
+        if not np.ptp(self.centres, axis=0).any():
+            return values
+        phases = np.exp(2j * np.pi * points @ self.centres.T)
+        phases = phases.reshape(*points.shape[:-1], *[1] * (values.ndim - points.ndim), -1)
+        return np.asarray(phases.swapaxes(-1, -2) * values * phases.conj())
+
     def energy(self, points: RealArray) -> ComplexArray:
         """Return ε(k), of shape (..., d, d)."""
         return self._derivative(points, 0, self.centres)
