@@ -169,7 +169,7 @@ class Result(Analysis):
         Parameters
         ----------
         names
-            The observables to draw; by default all.
+            The observables to draw; by default all, but for single sites beside their average.
         figure
             An empty figure, or one that this method returned, to compare several results.
         label

@@ -9,14 +9,13 @@ from hypothesis import strategies as st
 
 import neqdmft as nq
 from lattice_references import assert_same_observables, exact_double_occupancy, second_born
-from neqdmft.embeddings import DCA, Cellular
 from neqdmft.lattices.superlattice import Superlattice
 
 TIME = nq.Transient(beta=2, t_max=0.6, dt=0.05)
 PULSE = nq.Field(A="0.3 + 0.8*sin(t)**2")
 QUENCH = nq.Quench(before=1, after=2)
 DOPED = nq.Hubbard(U=QUENCH, mu=0.4)
-both = pytest.mark.parametrize("embedding", [DCA, Cellular])
+both = pytest.mark.parametrize("embedding", [nq.DCA, nq.Cellular])
 
 
 def solve(lattice, embedding=None, solver="second_born", model=DOPED, time=TIME, **others):
@@ -39,10 +38,10 @@ def test_one_site_is_single_site_dmft(embedding, solver):
 @pytest.mark.parametrize(
     ("lattice", "embedding"),
     [
-        (nq.Chain(mesh=6, further_hopping=[0.3]), Cellular(cluster=[3])),
-        (nq.Square(mesh=[4, 3], v=0.7), Cellular(cluster=[2, 1])),
-        (nq.Square(mesh=4, v=0.7), DCA(cluster=[[1, 1], [1, -1]])),
-        (nq.OpenChain(sites=4), Cellular(cluster=[2])),
+        (nq.Chain(mesh=6, further_hopping=[0.3]), nq.Cellular(cluster=[3])),
+        (nq.Square(mesh=[4, 3], v=0.7), nq.Cellular(cluster=[2, 1])),
+        (nq.Square(mesh=4, v=0.7), nq.DCA(cluster=[[1, 1], [1, -1]])),
+        (nq.OpenChain(sites=4), nq.Cellular(cluster=[2])),
     ],
 )
 def test_hartree_fock_is_local_whatever_the_cluster(lattice, embedding):
@@ -53,7 +52,7 @@ def test_hartree_fock_is_local_whatever_the_cluster(lattice, embedding):
 @pytest.fixture(scope="module")
 def ring():
     """A driven, doped ring of three sites, as DCA and by whole matrices in real space."""
-    result = solve(nq.Chain(mesh=3), DCA(cluster=[3]), field=PULSE)
+    result = solve(nq.Chain(mesh=3), nq.DCA(cluster=[3]), field=PULSE)
     grid = result.state.grid
     potential = grid.sample("0.3 + 0.8*sin(t)**2")
     forth = -np.exp(-1j * potential)[:, None, None] * np.roll(np.eye(3), 1, axis=1)
@@ -64,7 +63,7 @@ def ring():
 @both
 def test_a_cluster_as_large_as_the_mesh_is_lattice_perturbation_theory(ring, embedding):
     result, potential, green, sigma = ring
-    if embedding is Cellular:
+    if embedding is nq.Cellular:
         result = solve(nq.Chain(mesh=3), embedding(cluster=[3]), field=PULSE)
     np.testing.assert_allclose(result.green["up"].lesser[:], green.lesser[:], atol=1e-7)
     np.testing.assert_allclose(result.self_energy["up"].retarded[:], sigma.retarded[:], atol=1e-7)
@@ -81,7 +80,7 @@ def test_a_cluster_as_large_as_the_mesh_is_lattice_perturbation_theory(ring, emb
 
 def test_ipt_on_a_whole_square_mesh_has_the_golden_rule_self_energy():
     model, lattice = nq.Hubbard(U=1.5, mu=0.3), nq.Square(mesh=4, v=0.5, further_hopping=[-0.2])
-    result = solve(lattice, DCA(cluster=[4, 4]), "ipt", model, replace(TIME, t_max=0.3))
+    result = solve(lattice, nq.DCA(cluster=[4, 4]), "ipt", model, replace(TIME, t_max=0.3))
     assert len(result.state.sites) == 6
     x, y = np.cos(np.pi / 2 * np.indices((4, 4)))
     energy = -(x + y) + 0.4 * x * y - 0.3
@@ -108,7 +107,7 @@ def test_ipt_on_a_whole_square_mesh_has_the_golden_rule_self_energy():
 def test_transforms_equal_the_matrices_of_the_cluster(solver, cluster):
     model = replace(DOPED, zeeman=0.2)
     general = replace(model, measure={"up": nq.number(nq.fermion("up"))})  # which needs matrices
-    run = nq.Square(mesh=4, v=0.5), DCA(cluster=cluster), solver
+    run = nq.Square(mesh=4, v=0.5), nq.DCA(cluster=cluster), solver
     fast, slow = (solve(*run, m, field=PULSE) for m in (model, general))
     assert_same_observables(slow, fast, 1e-7)
     up = (fast.observables["density"] + fast.observables["magnetization"]) / 2
@@ -117,7 +116,7 @@ def test_transforms_equal_the_matrices_of_the_cluster(solver, cluster):
 
 def test_the_point_group_changes_nothing(monkeypatch):
     field = nq.Field(A="0.8*sin(t)**2", direction=[1, 1])
-    run = nq.Square(mesh=6, v=0.5), DCA(cluster=[3, 3])
+    run = nq.Square(mesh=6, v=0.5), nq.DCA(cluster=[3, 3])
     reduced = solve(*run, field=field, time=replace(TIME, t_max=0.3))
     monkeypatch.setattr("neqdmft.lattices.patches._symmetries", lambda lattice, field: [])
     full = solve(*run, field=field, time=replace(TIME, t_max=0.3))
@@ -140,7 +139,7 @@ def test_energy_is_conserved_and_is_that_of_the_momentum_distribution(embedding,
 
 @pytest.mark.parametrize(
     ("lattice", "embedding", "hopping"),
-    [(nq.Chain(mesh=2, v=0.4), DCA, 0.8), (nq.OpenChain(sites=2, v=0.7), Cellular, 0.7)],
+    [(nq.Chain(mesh=2, v=0.4), nq.DCA, 0.8), (nq.OpenChain(sites=2, v=0.7), nq.Cellular, 0.7)],
 )
 def test_nca_is_exact_for_an_isolated_pair(lattice, embedding, hopping):
     result = solve(lattice, embedding(cluster=[2]), "nca")
@@ -154,7 +153,7 @@ def test_nca_on_dimers_errs_at_fourth_order_in_their_coupling():
     errors = []
     for weak in 0.2, 0.1:
         lattice = nq.TightBinding(mesh=2, hoppings=[[[0], 0, 1, -1.0], [[1], 1, 0, -weak]])
-        result = solve(lattice, Cellular(cluster=[1]), "nca")
+        result = solve(lattice, nq.Cellular(cluster=[1]), "nca")
         forth = np.roll(np.diag([-1, -weak] * 2), 1, axis=1)
         exact = exact_double_occupancy(forth + forth.T - 0.4 * np.eye(4), 1, 2, 2, result.t)
         errors.append(np.abs(result.observables["double_occupancy"] - exact).max())

@@ -8,8 +8,6 @@ import pytest
 import neqdmft as nq
 from lattice_references import assert_same_observables, free_density_matrix
 from neqdmft.contour.calculus import integral
-from neqdmft.embeddings import Cellular, Layers, RealSpace
-from neqdmft.lattices import Lead
 
 TIME = nq.Transient(beta=2, t_max=0.6, dt=0.05)
 DOPED = nq.Hubbard(U=nq.Quench(before=1, after=2), mu=0.4)
@@ -19,7 +17,7 @@ SITES = {
     "potential": [0.3, "-t", 0],
 }
 LEADS = {
-    "left": Lead(coupling="0.7 + 0.2*t", v=0.9, level=0.2, bias="0.5 + t"),
+    "left": nq.Lead(coupling="0.7 + 0.2*t", v=0.9, level=0.2, bias="0.5 + t"),
     "right": {"coupling": {"before": 0, "after": 0.6}, "bias": -0.4},
 }
 slow = pytest.mark.slow
@@ -32,7 +30,7 @@ def solve(lattice, embedding=None, solver="second_born", model=DOPED, time=TIME,
 
 def test_free_layers_between_leads_equal_the_direct_matrix_solution():
     factors, length = np.array([1, 0.5, 0.25]), 12
-    layers = Layers(
+    layers = nq.Layers(
         count=3,
         hopping=[0.8, "0.5 + t"],
         v=[0.5, "0.4 - t**2", 0.6],
@@ -76,8 +74,8 @@ def test_the_recursion_equals_the_matrices_of_a_slab(solver):
     positions = [[0, 0, n] for n in range(3)]
     slab = nq.TightBinding(mesh=[3, 1, 1], hoppings=along + across, positions=positions)
     run = {"solver": solver, "field": ALONG + ACROSS}
-    ours = solve(nq.Chain(mesh=3, v=0.5), Layers(count=3, hopping=[0.8, 0.6], **SITES), **run)
-    theirs = solve(slab, RealSpace(**SITES), **run)
+    ours = solve(nq.Chain(mesh=3, v=0.5), nq.Layers(count=3, hopping=[0.8, 0.6], **SITES), **run)
+    theirs = solve(slab, nq.RealSpace(**SITES), **run)
     assert_same_observables(ours, theirs, 2e-6, theirs.observables.keys() - {"current_y"})
     for layer in range(3):
         deltas = [
@@ -102,7 +100,7 @@ def test_the_recursion_equals_the_matrices_of_a_slab(solver):
 )
 def test_uncoupled_layers_equal_separate_runs(model, solver, lattice, changes):
     nodes = 12 if isinstance(lattice, nq.Bethe) else None
-    layers = Layers(count=2, hopping=0, parameters=changes, nodes=nodes)
+    layers = nq.Layers(count=2, hopping=0, parameters=changes, nodes=nodes)
     result = solve(lattice, layers, solver, model)
     for n in range(2):
         own = replace(model, **{name: values[n] for name, values in changes.items()})
@@ -113,7 +111,7 @@ def test_uncoupled_layers_equal_separate_runs(model, solver, lattice, changes):
 
 @pytest.mark.parametrize("solver", ["second_born", pytest.param("nca", marks=slow)])
 def test_charge_obeys_the_continuity_equation(solver):
-    layers = Layers(count=3, hopping=[0.8, "0.5 + t"], **SITES, **LEADS)
+    layers = nq.Layers(count=3, hopping=[0.8, "0.5 + t"], **SITES, **LEADS)
     result = solve(nq.Chain(mesh=2, v=0.4), layers, solver, field=ACROSS)
     ends = [result.observables[f"{side}_lead_current"] for side in LEADS]
     currents = np.column_stack([ends[0], result.profile("interlayer_current"), ends[1]])
@@ -130,7 +128,7 @@ def test_charge_obeys_the_continuity_equation(solver):
 )
 def test_energy_changes_by_the_work_of_every_drive(baths):
     own = {"hopping": [0.8, "0.5 + t"], "v": [0.5, "0.4 - t**2", 0.6], "field_factors": [1, 0.5, 0]}
-    layers = Layers(count=3, **own, **SITES)
+    layers = nq.Layers(count=3, **own, **SITES)
     result = solve(nq.Chain(mesh=2), layers, field=ALONG + ACROSS, baths=baths)
     assert np.ptp(result.observables["work"]) > 0.1
     assert max(result.statistics.drift["energy"], result.statistics.drift["density"]) < 3e-6
@@ -144,8 +142,8 @@ def test_layers_with_two_orbitals_equal_a_slab():
     across = -0.7 * np.kron([[0, 1], [1, 0]], np.eye(2))
     slab = nq.TightBinding(mesh=3, hoppings={0: across, 1: np.kron(np.eye(2), hop)})
     run = {"model": model, "field": ALONG}
-    ours = solve(plane, Layers(count=2, hopping=0.7, potential=[0, 0.5]), **run)
-    theirs = solve(slab, RealSpace(potential=[0, 0.5]), **run)
+    ours = solve(plane, nq.Layers(count=2, hopping=0.7, potential=[0, 0.5]), **run)
+    theirs = solve(slab, nq.RealSpace(potential=[0, 0.5]), **run)
     assert_same_observables(ours, theirs, 2e-6, theirs.observables)
 
 
@@ -155,8 +153,8 @@ def test_a_wide_band_on_each_layer_leaves_an_error_of_third_order():
     for dt in 0.05, 0.025:
         run = {"model": model, "time": replace(TIME, t_max=0.4, dt=dt)}
         run["baths"] = [nq.FermionBath(gamma=0.1)]
-        stack = solve(nq.Chain(mesh=1, v=0), Layers(count=2, potential=[0, 0.5]), **run)
-        chain = solve(nq.OpenChain(sites=2), RealSpace(potential=[0, 0.5]), **run)
+        stack = solve(nq.Chain(mesh=1, v=0), nq.Layers(count=2, potential=[0, 0.5]), **run)
+        chain = solve(nq.OpenChain(sites=2), nq.RealSpace(potential=[0, 0.5]), **run)
         errors.append(
             np.abs(stack.profile("double_occupancy") - chain.profile("double_occupancy")).max()
         )
@@ -174,8 +172,8 @@ def test_free_open_chain_has_the_standing_waves():
 @pytest.mark.parametrize("solver", ["ipt", pytest.param("nca", marks=slow)])
 def test_an_open_chain_between_leads_is_a_stack_without_width(solver):
     field = nq.Field(A="0.2 - t**2")
-    chain = solve(nq.OpenChain(sites=3, v=0.8, **LEADS), RealSpace(**SITES), solver, field=field)
-    layers = Layers(count=3, hopping=0.8, **SITES, **LEADS)
+    chain = solve(nq.OpenChain(sites=3, v=0.8, **LEADS), nq.RealSpace(**SITES), solver, field=field)
+    layers = nq.Layers(count=3, hopping=0.8, **SITES, **LEADS)
     stack = solve(nq.Chain(mesh=1, v=0), layers, solver, field=ACROSS)
     shared = [n for n in chain.observables if not n.startswith(("bond_current", "current_x"))]
     assert_same_observables(stack, chain, 2e-6, shared)
@@ -186,7 +184,7 @@ def test_an_open_chain_between_leads_is_a_stack_without_width(solver):
 def test_each_orbital_hops_along_a_chain_of_clusters_and_into_its_leads():
     lattice = nq.OpenChain(sites=2, **LEADS)
     one = solve(lattice, None, "hartree_fock", nq.Hubbard(U=0, mu=0.3), field=ALONG)
-    model, pairs = nq.Kanamori(U=0, J=0, mu=0.3), Cellular(cluster=[2])
+    model, pairs = nq.Kanamori(U=0, J=0, mu=0.3), nq.Cellular(cluster=[2])
     two = solve(lattice, pairs, "hartree_fock", model, field=ALONG)
     for name in "density", "current", "bond_current[0]", "left_lead_current", "right_lead_current":
         np.testing.assert_allclose(two.observables[name], 2 * one.observables[name], atol=1e-7)
@@ -220,7 +218,7 @@ def test_a_run_file_is_run_saved_and_plotted(tmp_path):
 @slow
 def test_too_few_nodes_are_warned_of():
     with pytest.warns(nq.AccuracyWarning, match="raise `nodes`"):
-        solve(nq.Bethe(), Layers(count=2, nodes=3))
+        solve(nq.Bethe(), nq.Layers(count=2, nodes=3))
 
 
 @pytest.mark.parametrize(

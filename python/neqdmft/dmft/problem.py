@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self, TypeVar
 
+from neqdmft import checks
 from neqdmft.baths import BATHS, Bath, PhononBath
 from neqdmft.dmft.periodic import Floquet, LongTime, Steady
 from neqdmft.dmft.transient import Transient
@@ -18,6 +19,7 @@ from neqdmft.lattices.patches import Patches
 from neqdmft.models import MODELS, Model
 from neqdmft.models.cluster import Cluster
 from neqdmft.solvers import SOLVERS, MonteCarlo, Solver
+from neqdmft.solvers.weak_coupling.solvers import Perturbative
 
 _T = TypeVar("_T")
 Table = Mapping[str, Any] | str
@@ -75,9 +77,11 @@ class Problem:
             object.__setattr__(self, "solver", self.solver.in_isolation())
         if isinstance(self.time, Transient):
             self.embedding.require_transient()
+        patched = isinstance(self.site_lattice, Patches)
+        solvers = [kind for kind in SOLVERS if not (patched and issubclass(kind, MonteCarlo))]
         setting = self.impurity_models[0], self.site_lattice, self.field, self.baths
         if objection := self.solver.objection(*setting):
-            fitting = [solver.kind for solver in SOLVERS if not solver.objection(*setting)]
+            fitting = [solver.kind for solver in solvers if not solver.objection(*setting)]
             raise InputError(
                 f"the solver {describe(self.solver)['kind']} {objection}; "
                 f"these do: {', '.join(fitting) or 'none'}"
@@ -86,15 +90,21 @@ class Problem:
             self.site_lattice.require_field(self.field)
         if self.baths and not self.embedding.takes_baths:
             raise InputError(f"the {self.embedding.kind} embedding does not take baths")
-        patched = isinstance(self.site_lattice, Patches)
+        self._check_clusters(patched=patched)
+
+    def _check_clusters(self, *, patched: bool) -> None:
+        layout = self.layout()
         if patched and isinstance(self.solver, MonteCarlo):
             raise InputError("the Monte Carlo solvers do not work with the dca embedding")
-        clustered = self.layout().cluster_sites > 1 or (patched and self.layout().cell_size > 1)
+        clustered = layout.cluster_sites > 1 or (patched and layout.cell_size > 1)
         if clustered and any(isinstance(bath, PhononBath) for bath in self.baths):
             raise InputError(
                 "a phonon bath would couple to a whole cluster, not to each of its sites; "
                 "use a fermion bath"
             )
+        if layout.cluster_sites > 1 and isinstance(self.solver, Perturbative):
+            size, remedy = self.solver.memory(self.site_model, 0), "use a smaller cluster, or dca"
+            checks.fits_in_memory(f"the vertex of {layout.cluster_sites} sites", size, remedy)
 
     @property
     def site_model(self) -> Model:

@@ -23,12 +23,14 @@ _SYMBOLS = {
     "density": r"$n$",
     "kinetic_energy": r"$E_\mathrm{kin}$",
     "interaction_energy": r"$E_\mathrm{int}$",
+    "potential_energy": r"$E_\mathrm{pot}$",
     "total_energy": r"$E_\mathrm{tot}$",
     "power": r"$P$",
     "work": r"$W$",
 }
 _CONSERVED = {"density": "density", "total_energy": "energy"}
 _COMPONENT = re.compile(r"(_[xyz]|_\d+|\[.*\])$")
+_OF_SITE = re.compile(r"(.*)\[\d+\]")
 _DASHES = ("-", "--", ":", "-.")
 _MOST_LISTED = 6  # the largest curves of a panel are named in its legend
 _NOISE = 1e-8
@@ -44,6 +46,8 @@ def plot_observables(
 ) -> Figure:
     """Draw a panel for each observable; see `Result.plot`."""
     chosen = chosen_names(names, result.observables)
+    if names is None:  # Single sites would bury their average.
+        chosen = [n for n in chosen if not (m := _OF_SITE.fullmatch(n)) or m[1] not in chosen]
     families = _families(chosen, reorder=names is None) if len(result.t) > 1 else {"": chosen}
     if figure is None or not figure.axes:
         figure, panels = new_panels(len(families), figure)

@@ -74,6 +74,8 @@ def plot_labelled(
             lines, order = plane
             _map(panel, label, data[order], lines)
             panel.set_box_aspect(1)
+        if list(axes)[-1] == "site":
+            panel.locator_params("y", integer=True)
     return _figure_of(panels[0])
 
 
