@@ -216,6 +216,18 @@ def test_a_run_file_is_run_saved_and_plotted(tmp_path):
 
 
 @slow
+@pytest.mark.parametrize(
+    ("embedding", "solver"),
+    [(nq.Layers(count=2, left=LEADS["left"]), "nca"), (nq.DCA(cluster=[2]), "nca")],
+)
+def test_compressed_storage_changes_nothing(embedding, solver):
+    lattice, time = nq.Chain(mesh=2, v=0.3), replace(TIME, t_max=2.8, dt=0.04)
+    dense = solve(lattice, embedding, solver, time=time)
+    compressed = solve(lattice, embedding, solver, time=replace(time, compression=1e-10))
+    assert_same_observables(compressed, dense, 1e-7)
+
+
+@slow
 def test_too_few_nodes_are_warned_of():
     with pytest.warns(nq.AccuracyWarning, match="raise `nodes`"):
         solve(nq.Bethe(), nq.Layers(count=2, nodes=3))
