@@ -31,7 +31,8 @@ class _RealSpaceRun(SolverRun):
         first, self._superlattice = sites[0], patches.superlattice
         self._grid, self._gives_self_energy = first.grid, solver.gives_self_energy
         model = Cluster.of(first.model, self._superlattice.size)
-        function = storage_size(self._grid.steps, len(self._grid.tau), 1)
+        grid = self._grid
+        function = storage_size(grid.steps, len(grid.tau), compression=grid.compression)
         checks.fits_in_memory(
             "this solver on the cluster's matrices",
             3 * len(first.distinct) * function * model.orbitals**2 + solver.memory(model, function),

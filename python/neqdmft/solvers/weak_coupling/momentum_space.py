@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from neqdmft.arrays import ComplexArray
 from neqdmft.contour import Slice
 from neqdmft.lattices.patches import Patches
 from neqdmft.models import Hubbard, Model
@@ -35,6 +36,7 @@ class MomentumSpaceRun(SolverRun):
         self._weights = np.bincount(self._classes) / len(self._classes)
         # The K of a tilted cluster fill only a part of the mesh on which the transforms work.
         self._mesh = patches.superlattice.grid
+        self._axes = range(1, len(self._mesh) + 1)
         places = np.rint(patches.superlattice.momenta[:, : len(self._mesh)] * self._mesh)
         self._places = np.ravel_multi_index(tuple(places.astype(np.intp).T), tuple(self._mesh))
         self._representatives = self._places[np.unique(self._classes, return_index=True)[1]]
@@ -53,9 +55,7 @@ class MomentumSpaceRun(SolverRun):
         if self._scheme.order == 1:
             self._latest[step] = [[0.0 * line for line in spin] for spin in lines]
             return
-        real = [self._to_real_space(spin) for spin in lines]
-        products = (g * other * other.reversed() for g, other in zip(real, real[::-1], strict=True))
-        self._latest[step] = [self._to_momenta(p.scaled(right=self._u)) for p in products]
+        self._latest[step] = self._diagrams(lines)
         for blocks, diagrams in zip(self._blocks, self._latest[step], strict=True):
             for block, diagram in zip(blocks, diagrams, strict=True):
                 block.write_self_energy(diagram.scaled(left=self._u))
@@ -88,16 +88,23 @@ class MomentumSpaceRun(SolverRun):
             held = (self._u * (alpha - 0.5) - _ZEEMAN_SIGNS[spin] * self._zeeman)[:, None, None]
         return [dyson.step(step, held) for dyson in self._weiss[spin]]
 
-    def _to_real_space(self, lines: Sequence[Slice]) -> Slice:
-        """Return G(R) as one slice, whose rows are the R."""
+    def _diagrams(self, lines: Sequence[Sequence[Slice]]) -> list[list[Slice]]:
+        """Return Σ_K without its first factor U(t), for each spin and class."""
+        forth = [self._to_real_space(spin, +1) for spin in lines]
+        back = [self._to_real_space([line.reversed() for line in spin], -1) for spin in lines]
+        diagrams, like = [], lines[0][0]
+        for own, other, returning in zip(forth, forth[::-1], back[::-1], strict=True):
+            means = np.fft.fftn(own * other * returning, axes=self._axes, norm="forward")
+            chosen = means.reshape(len(means), -1).T[self._representatives] * len(self._classes)
+            slices = (like.with_data(np.ascontiguousarray(x)[:, None, None]) for x in chosen)
+            diagrams.append([value.scaled(right=self._u) for value in slices])
+        return diagrams
+
+    def _to_real_space(self, lines: Sequence[Slice], sign: int) -> ComplexArray:
+        """Return the data of G(sign · R), with the axes of the mesh last."""
         values = np.zeros((len(lines[0].data), self._mesh.prod()), complex)
         values[:, self._places] = np.hstack([line.data[:, 0] for line in lines])[:, self._classes]
-        values = values.reshape(-1, *self._mesh)
-        sums = np.fft.ifftn(values, axes=range(1, values.ndim), norm="forward")
-        return lines[0].with_data(sums.reshape(len(sums), -1, 1) / len(self._classes), 1)
-
-    def _to_momenta(self, real: Slice) -> list[Slice]:
-        values = real.data.reshape(-1, *self._mesh)
-        means = np.fft.fftn(values, axes=range(1, values.ndim), norm="forward")
-        chosen = means.reshape(len(means), -1).T[self._representatives] * len(self._classes)
-        return [real.with_data(np.ascontiguousarray(data)[:, None, None]) for data in chosen]
+        values = values.reshape(-1, *self._mesh) / len(self._classes)
+        if sign < 0:
+            return np.fft.fftn(values, axes=self._axes)
+        return np.fft.ifftn(values, axes=self._axes, norm="forward")
