@@ -84,3 +84,19 @@ def test_a_doped_metal_relaxes_to_a_finite_band():
         assert result.observables[name][-1] == pytest.approx(
             thermal_state.equilibrium[name], abs=1e-5
         )
+
+
+def test_flows_follow_a_green_function_that_is_solved_anew():
+    """Monte Carlo solvers replace the whole of G, and then measure all steps again."""
+    bath = nq.FermionBath(gamma=0.2, density="1", band=[-2, 2], mu=1)
+    time = nq.Transient(beta=2, t_max=0.5, dt=0.05)
+    result = nq.solve(
+        model=nq.Hubbard(U=0), lattice=nq.Bethe(), solver="ipt", time=time, baths=[bath]
+    )
+    (block,) = result.state.cell()
+    run = bath.attach(block)
+    before = [run.measure(step) for step in range(11)][-1]
+    block.green = 2.0 * block.green
+    after = [run.measure(step) for step in range(11)][-1]
+    assert before["particle_flow"] < -0.01
+    assert after == pytest.approx({name: 2 * value for name, value in before.items()})

@@ -26,6 +26,8 @@ class BoundedRun(MeteredRun):
         """Return the self-energy with each of the bath's levels weighted by its energy."""
 
     def _rates(self, step: int) -> tuple[float | None, float]:
+        if step == 0:  # a new pass over the contour
+            self._products = []
         missing = range(len(self._products), self._grid.width(step))
         self._products += [self._with_green(self.self_energy(n)) for n in missing]
         particles = -self._products[step].real if self._fermions else None

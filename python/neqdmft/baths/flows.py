@@ -31,6 +31,8 @@ class MeteredRun(BathRun):
         """Return the flows and the heat taken since t = 0, which all vanish in equilibrium."""
         if step == EQUILIBRIUM:
             return dict.fromkeys(["particle_flow", "energy_flow", "heat_flow", "heat"], 0.0)
+        if step == 0:  # Monte Carlo solvers measure the whole contour again and again
+            self._flows = []
         width = self._grid.width(step)
         self._flows += [self._flows_at(n) for n in range(len(self._flows), width)]
         if "heat_flow" not in (flows := self._flows[step]):
