@@ -24,7 +24,8 @@ def solve(lattice, embedding=None, solver="second_born", model=DOPED, time=TIME,
 
 
 @both
-@pytest.mark.parametrize("solver", ["ipt", pytest.param("nca", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["ipt", "nca"])
 def test_one_site_is_single_site_dmft(embedding, solver):
     run = {"solver": solver, "field": PULSE, "model": replace(DOPED, zeeman=0.2)}
     cut = solve(nq.Chain(mesh=6), embedding(cluster=[1]), **run)
@@ -41,7 +42,7 @@ def test_one_site_is_single_site_dmft(embedding, solver):
         (nq.Chain(mesh=6, further_hopping=[0.3]), nq.Cellular(cluster=[3])),
         (nq.Square(mesh=[4, 3], v=0.7), nq.Cellular(cluster=[2, 1])),
         (nq.Square(mesh=4, v=0.7), nq.DCA(cluster=[[1, 1], [1, -1]])),
-        (nq.OpenChain(sites=4), nq.Cellular(cluster=[2])),
+        pytest.param(nq.OpenChain(sites=4), nq.Cellular(cluster=[2]), marks=pytest.mark.slow),
     ],
 )
 def test_hartree_fock_is_local_whatever_the_cluster(lattice, embedding):
@@ -114,6 +115,7 @@ def test_transforms_equal_the_matrices_of_the_cluster(solver, cluster):
     np.testing.assert_allclose(slow.observables["up"], up, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_point_group_changes_nothing(monkeypatch):
     field = nq.Field(A="0.8*sin(t)**2", direction=[1, 1])
     run = nq.Square(mesh=6, v=0.5), nq.DCA(cluster=[3, 3])
@@ -173,6 +175,7 @@ def test_free_spectra_and_bath_flows_are_those_of_the_plain_lattice(embedding):
 
 
 @both
+@pytest.mark.slow
 def test_results_are_saved_with_their_momenta(embedding, tmp_path):
     model = nq.Hubbard(U=nq.Quench(before=0, after=2))
     result = solve(nq.Chain(mesh=8), {"kind": embedding.kind, "cluster": [4]}, "ipt", model)
@@ -224,3 +227,10 @@ def test_what_does_not_combine_is_refused(embedding, changes, message):
     nouns = {"lattice": nq.Chain(mesh=16), "cluster": [2]} | changes
     with pytest.raises(nq.InputError, match=message):
         solve(embedding={"kind": embedding.kind, "cluster": nouns.pop("cluster")}, **nouns)
+
+
+def test_a_vertex_that_does_not_fit_and_monte_carlo_on_patches_are_refused():
+    with pytest.raises(nq.InputError, match=r"the vertex of 256 sites.*or dca"):
+        solve(nq.Square(mesh=16), nq.Cellular(cluster=[16, 16]))
+    with pytest.raises(nq.InputError, match="Monte Carlo solvers do not work with the dca"):
+        solve(nq.Chain(mesh=4), nq.DCA(cluster=[2]), "ct_hyb")

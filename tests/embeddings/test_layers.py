@@ -67,7 +67,8 @@ def test_free_layers_between_leads_equal_the_direct_matrix_solution():
     np.testing.assert_allclose(ours, currents, atol=1e-6)
 
 
-@pytest.mark.parametrize("solver", ["ipt", pytest.param("nca", marks=slow)])
+@slow
+@pytest.mark.parametrize("solver", ["ipt", "nca"])
 def test_the_recursion_equals_the_matrices_of_a_slab(solver):
     along = [[[1, 0, 0], n, n, -0.5] for n in range(3)]
     across = [[[0, 0, 0], n, n + 1, -hopping] for n, hopping in enumerate([0.8, 0.6])]
@@ -84,18 +85,13 @@ def test_the_recursion_equals_the_matrices_of_a_slab(solver):
         np.testing.assert_allclose(*deltas, atol=5e-6)
 
 
+@slow
 @pytest.mark.parametrize(
     ("model", "solver", "lattice", "changes"),
     [
         (DOPED, "ipt", nq.Chain(mesh=4), {"U": [1, 3], "zeeman": [0, 0.3]}),
-        pytest.param(DOPED, "nca", nq.Square(mesh=2, v=0.5), {"U": [1, 3]}, marks=slow),
-        pytest.param(
-            nq.FalicovKimball(U=2),
-            "falicov_kimball",
-            nq.Bethe(),
-            {"f_density": [0.2, 0.6]},
-            marks=slow,
-        ),
+        (DOPED, "nca", nq.Square(mesh=2, v=0.5), {"U": [1, 3]}),
+        (nq.FalicovKimball(U=2), "falicov_kimball", nq.Bethe(), {"f_density": [0.2, 0.6]}),
     ],
 )
 def test_uncoupled_layers_equal_separate_runs(model, solver, lattice, changes):
@@ -155,9 +151,7 @@ def test_a_wide_band_on_each_layer_leaves_an_error_of_third_order():
         run["baths"] = [nq.FermionBath(gamma=0.1)]
         stack = solve(nq.Chain(mesh=1, v=0), nq.Layers(count=2, potential=[0, 0.5]), **run)
         chain = solve(nq.OpenChain(sites=2), nq.RealSpace(potential=[0, 0.5]), **run)
-        errors.append(
-            np.abs(stack.profile("double_occupancy") - chain.profile("double_occupancy")).max()
-        )
+        errors.append(np.abs(stack.profile("density") - chain.profile("density")).max())
         assert stack.equilibrium["density"] == pytest.approx(0.9)
     assert errors[1] < errors[0] / 6
 
@@ -169,7 +163,8 @@ def test_free_open_chain_has_the_standing_waves():
     np.testing.assert_allclose(1j * result.green["up"].retarded[:, 0, 0, 0], expected, atol=1e-7)
 
 
-@pytest.mark.parametrize("solver", ["ipt", pytest.param("nca", marks=slow)])
+@slow
+@pytest.mark.parametrize("solver", ["ipt", "nca"])
 def test_an_open_chain_between_leads_is_a_stack_without_width(solver):
     field = nq.Field(A="0.2 - t**2")
     chain = solve(nq.OpenChain(sites=3, v=0.8, **LEADS), nq.RealSpace(**SITES), solver, field=field)
@@ -190,6 +185,7 @@ def test_each_orbital_hops_along_a_chain_of_clusters_and_into_its_leads():
         np.testing.assert_allclose(two.observables[name], 2 * one.observables[name], atol=1e-7)
 
 
+@slow
 def test_a_run_file_is_run_saved_and_plotted(tmp_path):
     (tmp_path / "run.toml").write_text(
         """
@@ -211,6 +207,9 @@ def test_a_run_file_is_run_saved_and_plotted(tmp_path):
     np.testing.assert_array_equal(*(r.green["up"].lesser[:] for r in (loaded, result)))
     assert_same_observables(nq.solve(**loaded.input), result, 1e-12)
     assert loaded.profile("density").plot().axes[0].get_xlabel() == "$t$"
+    curves = {line.get_gid() for panel in loaded.plot().axes for line in panel.lines}
+    assert {"density", "interlayer_current[0]"} <= curves
+    assert "density[0]" not in curves
     with pytest.raises(nq.InputError, match="layers are not kept"):
         loaded.momentum_distribution()
 
