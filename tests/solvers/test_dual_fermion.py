@@ -30,6 +30,7 @@ def powers(model, lattice_for, solver, *names, time=SHORT):
     return np.log2(found[0] / found[1])
 
 
+@pytest.mark.slow
 def test_the_first_diagram_improves_the_two_site_problem_of_the_review():
     model = nq.Hubbard(U=2, zeeman=nq.Quench(before=3, after=0))
     time = nq.Transient(beta=5, t_max=3, dt=0.075)
@@ -39,13 +40,14 @@ def test_the_first_diagram_improves_the_two_site_problem_of_the_review():
         result = nq.solve(model=model, lattice=lattice, solver=solver, time=time)
         return result.green["up"].density_matrix()[:, 0, 0].real
 
-    exact = occupation(nq.Exact(), 0.5)
-    zeroth, first = (
-        occupation(DualFermion(levels=[0], couplings=[0.4], v=SWITCH, order=n), 0.5) for n in (0, 1)
-    )
-    alone = occupation(nq.Exact(), 0.4)
-    assert np.abs(first - exact).max() < np.abs(zeroth - exact).max() / 3
-    assert np.abs(first - exact).max() < np.abs(alone - exact).max() / 3
+    def misses(hopping):
+        solvers = [DualFermion(levels=[0], couplings=[hopping], v=SWITCH, order=n) for n in (0, 1)]
+        found = [occupation(nq.Exact(), hopping), *(occupation(s, 0.5) for s in solvers)]
+        return np.abs(found - occupation(nq.Exact(), 0.5)).max(axis=1)
+
+    alone, zeroth, first = misses(0.4)
+    assert first < min(alone, zeroth) / 3
+    np.testing.assert_allclose(np.log2(misses(0.498) / misses(0.499)), [1, 1, 2], atol=0.05)
 
 
 @pytest.mark.parametrize("order", [0, 1])

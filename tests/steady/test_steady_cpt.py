@@ -79,6 +79,7 @@ def test_free_electrons_between_leads_obey_landauer_with_any_solver():
         assert result.observables[name] == pytest.approx(value, abs=1e-6), name
 
 
+@pytest.mark.slow
 def test_doped_dimers_between_leads_against_their_transmission():
     result = solve(nq.Hubbard(U=2, mu=0.3), between_leads(4), 60, accuracy=1e-4)
     sigma, _ = dimer(2, np.array([[-0.3, -1], [-1, -0.3]]), 60)
@@ -90,7 +91,7 @@ def test_doped_dimers_between_leads_against_their_transmission():
 
 def test_the_variational_condition_holds_in_each_cluster():
     names = ["levels", "hoppings"]
-    result = solve(nq.Hubbard(U=2, mu=0.3), between_leads(4), 5, variational=names, broadening=0.2)
+    result = solve(nq.Hubbard(U=2, mu=0.3), between_leads(4), 5, variational=names, broadening=0.4)
     found, green = result.observables, result.green["up"]
     assert found["left_lead_current"] == pytest.approx(found["right_lead_current"], abs=1e-8)
     for i in (0, 2):
@@ -101,9 +102,10 @@ def test_the_variational_condition_holds_in_each_cluster():
         assert abs(hopping - 1) > 0.1
         np.testing.assert_allclose(green.density_matrix()[0][own].real, rho, atol=1e-6)
         ours = result.self_energy["up"].retarded[0][own] + result.mean_field["up"][0][own]
-        np.testing.assert_allclose(ours, sigma(result.grid.omega + 0.2j), atol=1e-9)
+        np.testing.assert_allclose(ours, sigma(result.grid.omega + 0.4j), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_broadening_tends_to_sharp_poles_in_first_order():
     sigma, _ = dimer(2, np.array([[-0.3, -1], [-1, -0.3]]), 30)
     model, sharp = nq.Hubbard(U=2, mu=0.3), transport([sigma, sigma], 0.3, 30)
@@ -112,6 +114,7 @@ def test_a_broadening_tends_to_sharp_poles_in_first_order():
     assert errors[0] / errors[1] == pytest.approx(2, abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_given_density_is_that_of_the_varied_cluster_too():
     model, lattice = nq.Hubbard(U=4, density=0.8), nq.Chain(mesh=[8])
     result = solve(model, lattice, 3, baths=[BATH], variational="mu", broadening=0.2, accuracy=1e-4)
