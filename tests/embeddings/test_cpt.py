@@ -192,3 +192,17 @@ def test_refusals(change, message):
     arguments = {"model": nq.Hubbard(U=1), "lattice": nq.Chain(mesh=[4]), "solver": "exact"}
     with pytest.raises(nq.InputError, match=message):
         nq.solve(**arguments | change | {"embedding": embedding}, time=SHORT)
+
+
+def test_a_quartic_observable_of_free_orbitals_obeys_wicks_theorem():
+    a, b = nq.fermion("a"), nq.fermion("b")
+    hop = (0.4 + 0.6j) * a.dag * b * nq.Quench(before=1, after=0.3)
+    model = nq.LocalModel(
+        H=hop + hop.dag + 0.5 * nq.number(a),
+        itinerant={"c": ["a", "b"]},
+        mu=0.4,
+        measure={"both": nq.number(a) * nq.number(b)},
+    )
+    result = solve(model, nq.Chain(mesh=[3]), [1], nq.Transient(beta=2, t_max=0.2, dt=0.025))
+    expected = np.linalg.det(result.green["c"].density_matrix()).real
+    np.testing.assert_allclose(result.observables["both"], expected, atol=1e-10)
