@@ -208,3 +208,11 @@ def test_refusals(change, message):
     }
     with pytest.raises(nq.InputError, match=message):
         nq.solve(**arguments | change)
+
+
+def test_a_saved_result_keeps_its_clusters(chain, tmp_path):
+    chain.save(tmp_path / "chain.h5")
+    loaded = nq.load(tmp_path / "chain.h5")
+    assert loaded.observables == chain.observables
+    ours, theirs = (r.spectral_function(OMEGA, k=[0.2]) for r in (loaded, chain))
+    np.testing.assert_array_equal(ours, theirs)

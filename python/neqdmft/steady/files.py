@@ -12,6 +12,7 @@ from neqdmft.errors import InputError
 from neqdmft.frequency import FloquetFunction, FrequencyGrid
 from neqdmft.io import hdf5, results
 from neqdmft.io.state import read_bands, read_states, write_bands, write_states
+from neqdmft.lattices.superlattice import Superlattice
 from neqdmft.steady.result import SteadyResult
 from neqdmft.steady.site import SteadyBlock
 from neqdmft.steady.state import SteadyState, SteadyStatistics, SteadySummary
@@ -108,6 +109,8 @@ def _write_state(file: h5py.File, state: SteadyState) -> None:
     hdf5.write_json(file, "cells", state.cells)
     if state.bands is not None:
         write_bands(hdf5.new_group(file, "bands"), state.bands)
+    if state.superlattice is not None:
+        hdf5.write_array(hdf5.new_group(file, "clusters"), "vectors", state.superlattice.vectors)
     if state.quadrature is not None:
         write_states(hdf5.new_group(file, "quadrature"), state.quadrature)
 
@@ -141,7 +144,11 @@ def _read_state(file: h5py.File) -> SteadyState:
     bands = read_bands(hdf5.group(file, "bands"), len(grid.t) + 1) if "bands" in file else None
     if len(sizes) != 1 or any(site.keys() != cells.keys() for site in sites):
         raise InputError("/sites and /cells must not be empty, and need the same blocks")
-    if bands and sizes != {bands.orbitals}:
+    cut = None
+    if "clusters" in file:
+        vectors = hdf5.read_array(hdf5.group(file, "clusters"), "vectors", "i", (None, None))
+        cut = Superlattice(vectors)
+    if bands and sizes != {bands.orbitals * (cut.size if cut else 1)}:
         raise InputError("/bands and /cells differ in their number of orbitals")
     return SteadyState(
         grid=grid,
@@ -153,6 +160,7 @@ def _read_state(file: h5py.File) -> SteadyState:
         reach=checks.integer("reach", hdf5.attribute(group, "reach", int), low=0, high=len(grid.t)),
         stationary=bool(hdf5.attribute(group, "stationary", int)),
         accuracy=checks.real("accuracy", hdf5.attribute(group, "accuracy", float), low=1e-10),
+        superlattice=cut,
     )
 
 
