@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from neqdmft import checks
 from neqdmft.baths import Bath, FermionBath
 from neqdmft.contour import EQUILIBRIUM, ContourFunction, Convolution, Slice, Volterra
+from neqdmft.errors import InputError
 from neqdmft.fields import BaseField
 from neqdmft.inputs.components import prefixed
 from neqdmft.inputs.parameters import ParameterLike
@@ -80,6 +81,8 @@ class DualFermion(Solver):
 
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
         """Return the solver's state for one site."""
+        if any(block.damping for block in site.distinct.values()):
+            raise InputError("the solver dual_fermion does not take a bath that acts as a damping")
         atom, bath = Atom(site), self.reference()
         if len(bath.bath()[0]):
             with prefixed("solver"):
