@@ -33,7 +33,7 @@ class SteadyProblem(Problem):
             )
         self._check_baths()
         if isinstance(self.embedding, CPT):
-            self._check_clusters()
+            self._check_cpt()
         else:
             run_class(self.solver, self.model)
         if isinstance(self.lattice, Impurity):
@@ -71,7 +71,7 @@ class SteadyProblem(Problem):
         """The inverse temperature of isolated clusters."""
         return self.time.beta or self.betas[0]
 
-    def _check_clusters(self) -> None:
+    def _check_cpt(self) -> None:
         if isinstance(self.time, Floquet) or self.field is not None:
             raise InputError(
                 "an isolated cluster has no unique state in a field or under a periodic drive; "
