@@ -146,14 +146,14 @@ def test_layers_with_two_orbitals_equal_a_slab():
 @slow
 def test_a_wide_band_on_each_layer_leaves_an_error_of_third_order():
     errors, model = [], nq.Hubbard(U=1, density=0.9)
-    for dt in 0.05, 0.025:
+    for dt in 0.05, 0.0125:
         run = {"model": model, "time": replace(TIME, t_max=0.4, dt=dt)}
         run["baths"] = [nq.FermionBath(gamma=0.1)]
         stack = solve(nq.Chain(mesh=1, v=0), nq.Layers(count=2, potential=[0, 0.5]), **run)
         chain = solve(nq.OpenChain(sites=2), nq.RealSpace(potential=[0, 0.5]), **run)
         errors.append(np.abs(stack.profile("density") - chain.profile("density")).max())
         assert stack.equilibrium["density"] == pytest.approx(0.9)
-    assert errors[1] < errors[0] / 6
+    assert np.log(errors[0] / errors[1]) / np.log(4) == pytest.approx(3, abs=0.4)
 
 
 def test_free_open_chain_has_the_standing_waves():
