@@ -99,9 +99,9 @@ class Lattice(ABC):
     def bipartite(self) -> bool:
         """Whether there are two sublattices, so that every state ε has a partner −ε."""
 
+    @abstractmethod
     def cell_sites(self, orbitals: int) -> int:
         """Return the number of sites in a unit cell if each has this many orbitals, or refuse."""
-        return int(self.sites(orbitals))  # type: ignore[attr-defined]
 
     @abstractmethod
     def require_field(self, field: BaseField) -> None:
