@@ -39,7 +39,11 @@ def test_one_site_is_single_site_dmft(embedding, solver):
 @pytest.mark.parametrize(
     ("lattice", "embedding"),
     [
-        (nq.Chain(mesh=6, further_hopping=[0.3]), nq.Cellular(cluster=[3])),
+        pytest.param(
+            nq.Chain(mesh=6, further_hopping=[0.3]),
+            nq.Cellular(cluster=[3]),
+            marks=pytest.mark.slow,
+        ),
         (nq.Square(mesh=[4, 3], v=0.7), nq.Cellular(cluster=[2, 1])),
         (nq.Square(mesh=4, v=0.7), nq.DCA(cluster=[[1, 1], [1, -1]])),
         pytest.param(nq.OpenChain(sites=4), nq.Cellular(cluster=[2]), marks=pytest.mark.slow),

@@ -105,7 +105,8 @@ def test_uncoupled_layers_equal_separate_runs(model, solver, lattice, changes):
                 np.testing.assert_allclose(result.profile(name)[:, n], values, atol=1e-6)
 
 
-@pytest.mark.parametrize("solver", ["second_born", pytest.param("nca", marks=slow)])
+@slow
+@pytest.mark.parametrize("solver", ["second_born", "nca"])
 def test_charge_obeys_the_continuity_equation(solver):
     layers = nq.Layers(count=3, hopping=[0.8, "0.5 + t"], **SITES, **LEADS)
     result = solve(nq.Chain(mesh=2, v=0.4), layers, solver, field=ACROSS)
@@ -176,6 +177,7 @@ def test_an_open_chain_between_leads_is_a_stack_without_width(solver):
     np.testing.assert_allclose(stack.profile("interlayer_current"), bonds, atol=2e-6)
 
 
+@slow
 def test_each_orbital_hops_along_a_chain_of_clusters_and_into_its_leads():
     lattice = nq.OpenChain(sites=2, **LEADS)
     one = solve(lattice, None, "hartree_fock", nq.Hubbard(U=0, mu=0.3), field=ALONG)
