@@ -13,6 +13,9 @@ _DIVERGED = 1e12
 def converge_steps(system: System, steps: range) -> int:
     """Guess steps that belong together and iterate them; return the number of iterations."""
     time = system.problem.time
+    if system.problem.solver.isolated and not system.problem.baths and steps[0] > 0:
+        system.iterate(steps)  # Nothing acts back on Σ.
+        return 1
     for function in system.unknowns:
         for step in steps:
             function.extrapolate(step)
