@@ -86,7 +86,9 @@ def test_a_doped_chain_in_a_field_against_a_solution_without_a_grid():
 @pytest.mark.parametrize(
     ("lattice", "cluster", "more"),
     [
-        (OpenChain(sites=4, v="1 + t"), [2], {"field": nq.Field(E=1)}),
+        pytest.param(
+            OpenChain(sites=4, v="1 + t"), [2], {"field": nq.Field(E=1)}, marks=pytest.mark.slow
+        ),
         (nq.Square(mesh=[4, 2]), [2, 1], {"baths": [BATH]}),
     ],
 )
@@ -134,17 +136,14 @@ def test_uncoupled_clusters_are_exact():
     assert max(result.statistics.drift.values()) < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
         nq.KondoLattice(J=nq.Quench(before=0.5, after=1), mu=0.3),
         nq.Holstein(omega=2, g=nq.Quench(before=0.2, after=0.4), mu=0.3),
-        pytest.param(
-            nq.PeriodicAnderson(U=2, V="0.5 + t", f_level=0.3, density=2.3), marks=pytest.mark.slow
-        ),
-        pytest.param(
-            nq.Kanamori(U=2, J=nq.Quench(before=0.2, after=0.4), mu=0.3), marks=pytest.mark.slow
-        ),
+        nq.PeriodicAnderson(U=2, V="0.5 + t", f_level=0.3, density=2.3),
+        nq.Kanamori(U=2, J=nq.Quench(before=0.2, after=0.4), mu=0.3),
     ],
 )
 def test_the_observables_of_other_models_are_exact_on_an_isolated_site(model):
@@ -194,6 +193,7 @@ def test_refusals(change, message):
         nq.solve(**arguments | change | {"embedding": embedding}, time=SHORT)
 
 
+@pytest.mark.slow
 def test_a_quartic_observable_of_free_orbitals_obeys_wicks_theorem():
     a, b = nq.fermion("a"), nq.fermion("b")
     hop = (0.4 + 0.6j) * a.dag * b * nq.Quench(before=1, after=0.3)

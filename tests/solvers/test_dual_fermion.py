@@ -50,7 +50,7 @@ def test_the_first_diagram_improves_the_two_site_problem_of_the_review():
     np.testing.assert_allclose(np.log2(misses(0.498) / misses(0.499)), [1, 1, 2], atol=0.05)
 
 
-@pytest.mark.parametrize("order", [0, 1])
+@pytest.mark.parametrize("order", [pytest.param(0, marks=pytest.mark.slow), 1])
 def test_the_power_of_the_error_when_doped_polarised_and_driven(order):
     model = nq.Hubbard(U=nq.Quench(before=1.5, after="2 + sin(2*t)"), mu=0.4, zeeman=0.2)
     found = powers(
@@ -64,6 +64,7 @@ def test_the_power_of_the_error_when_doped_polarised_and_driven(order):
     np.testing.assert_allclose(found, order + 1, atol=0.05)
 
 
+@pytest.mark.slow
 def test_the_power_of_the_error_for_two_orbitals_with_complex_couplings():
     a, b = nq.fermion("a"), nq.fermion("b")
     hop = (0.2 + 0.3j) * a.dag * b
@@ -90,6 +91,7 @@ def test_the_power_of_the_error_in_the_ground_state():
     np.testing.assert_allclose(found, 2, atol=0.1)
 
 
+@pytest.mark.slow
 def test_the_diagram_vanishes_for_free_electrons_in_a_continuum():
     common = {
         "model": nq.Hubbard(U=0, mu=nq.Quench(before=0.3, after=-0.2)),
@@ -131,6 +133,7 @@ def test_a_driven_lattice_at_a_given_density_nears_strong_coupling_as_the_fourth
     np.testing.assert_allclose(np.log2(error(0.2) / error(0.1)), 4, atol=0.3)
 
 
+@pytest.mark.slow
 def test_a_run_file_and_its_saved_result(tmp_path):
     (tmp_path / "run.toml").write_text("""
         model = { kind = "hubbard", U = 2, mu = 0.3 }

@@ -170,6 +170,7 @@ def test_a_transient_run_between_leads_ends_in_the_steady_state():
         assert transient.observables[name][-1] == pytest.approx(value, abs=5e-4), name
 
 
+@pytest.mark.slow
 def test_peaks_that_the_grid_misses_are_named():
     with pytest.warns(nq.AccuracyWarning, match="give the cpt embedding a broadening"):
         nq.solve(
