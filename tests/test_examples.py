@@ -38,7 +38,17 @@ def test_the_users_ladder_is_short_and_conserving(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["pump_probe", "dissipation", "floquet", "antiferromagnet", "superconductor", "migdal"]
+    "name",
+    [
+        "pump_probe",
+        "dissipation",
+        "floquet",
+        "antiferromagnet",
+        "superconductor",
+        "migdal",
+        "cpt",
+        "dual_fermions",
+    ],
 )
 def test_examples_draw_their_figures(name, tmp_path, monkeypatch):
     run(ROOT / f"examples/{name}.py", tmp_path, monkeypatch)

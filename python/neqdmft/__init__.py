@@ -7,6 +7,7 @@ from neqdmft.convergence import converge
 from neqdmft.dmft.periodic import Floquet, Steady
 from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import (
+    CPT,
     DCA,
     Cellular,
     ChargeOrder,
@@ -74,6 +75,7 @@ from neqdmft.threads import get_threads, set_threads
 from neqdmft.version import __version__
 
 __all__ = [
+    "CPT",
     "CTHYB",
     "CTINT",
     "DCA",
