@@ -10,10 +10,10 @@ from neqdmft.errors import InputError
 from neqdmft.fields import BaseField
 from neqdmft.inputs.array_checks import real_array
 from neqdmft.inputs.components import describe
-from neqdmft.inputs.parameters import Parameter, ParameterLike
+from neqdmft.inputs.parameters import ParameterLike
 from neqdmft.inputs.spectral_density import MOST_NODES
 from neqdmft.lattices import BandLattice, Bethe, Lattice, OpenChain
-from neqdmft.lattices.bands import Bands
+from neqdmft.lattices.band_lattice import GivenStates
 from neqdmft.lattices.bethe import semicircle
 from neqdmft.lattices.lead import Lead, attached_leads
 from neqdmft.lattices.stack import Stack
@@ -75,7 +75,8 @@ class Layers(Inhomogeneous):
                 "layer; for the sites of an open_chain use the real_space embedding"
             )
         if isinstance(lattice, Bethe):
-            lattice = _Semicircle(lattice.scale, self.nodes or _BETHE_NODES)
+            nodes = self.nodes or _BETHE_NODES
+            lattice = GivenStates(semicircle(nodes), lattice.scale, semicircle(3 * nodes // 2 + 1))
         elif self.nodes is not None:
             raise InputError("nodes is for the Bethe lattice; others have their own mesh or nodes")
         factors = 1.0 if self.field_factors is None else self.field_factors
@@ -88,21 +89,3 @@ class Layers(Inhomogeneous):
             ends=attached_leads(self.left, self.right),
             field=field,
         )
-
-
-@dataclass(frozen=True)
-class _Semicircle(BandLattice):
-    """The band of the Bethe lattice, whose states a stack needs one by one."""
-
-    v: Parameter
-    nodes: int
-
-    @property
-    def bipartite(self) -> bool:
-        return True
-
-    def bands(self) -> Bands:
-        return semicircle(self.nodes)
-
-    def finer_bands(self) -> Bands:
-        return semicircle(3 * self.nodes // 2 + 1)

@@ -3,7 +3,7 @@
 import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from neqdmft.contour import EQUILIBRIUM, ContourFunction, Dyson, Modes, Slice, V
 from neqdmft.contour.slices import block_diagonal
 from neqdmft.errors import AccuracyWarning, InputError
 from neqdmft.fields import BaseField
+from neqdmft.inputs.parameters import Parameter
 from neqdmft.lattices.band_states import BandStates
 from neqdmft.lattices.bands import Bands
 from neqdmft.lattices.driven_bands import DrivenBands
@@ -96,6 +97,28 @@ class BandLattice(Lattice):
     def couple(self, cell: Cell, field: BaseField | None) -> Environment:
         """Write the blocks' on-site terms, and return the self-consistency of the cell."""
         return BandEnvironment(cell, self, field)
+
+
+@dataclass(frozen=True, eq=False)
+class GivenStates(BandLattice):
+    """Some states as a lattice of their own, with a `finer` rule if they are a quadrature."""
+
+    states: Bands
+    v: Parameter
+    finer: Bands | None = None
+
+    @property
+    def bipartite(self) -> bool:
+        """False, since the cell is never doubled."""
+        return False
+
+    def bands(self) -> Bands:
+        """Return the states."""
+        return self.states
+
+    def finer_bands(self) -> Bands | None:
+        """Return the finer rule."""
+        return self.finer
 
 
 class BandEnvironment(Environment):

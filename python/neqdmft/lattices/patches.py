@@ -11,8 +11,7 @@ import numpy as np
 from neqdmft.arrays import RealArray
 from neqdmft.fields import BaseField
 from neqdmft.inputs.parameters import Parameter
-from neqdmft.lattices.band_lattice import BandLattice
-from neqdmft.lattices.bands import Bands
+from neqdmft.lattices.band_lattice import BandLattice, GivenStates
 from neqdmft.lattices.lattice import Cell, Environment
 from neqdmft.lattices.momentum_bands import MeshLattice, MomentumBands
 from neqdmft.lattices.superlattice import Superlattice
@@ -78,23 +77,8 @@ class Patches(BandLattice):
             kept = weights > 0
             own = replace(bands, points=bands.points[kept], weights=weights[kept] / weights.sum())
             block = cell.blocks[self.classes.index(label)]
-            parts.append((count, _Part(own, self.scale).couple(Cell([block]), field)))
+            parts.append((count, GivenStates(own, self.scale).couple(Cell([block]), field)))
         return _PatchEnvironment(parts)
-
-
-@dataclass(frozen=True, eq=False)
-class _Part(BandLattice):
-    """Some of a lattice's states, as a lattice of their own."""
-
-    states: Bands
-    v: Parameter
-
-    @property
-    def bipartite(self) -> bool:
-        return False
-
-    def bands(self) -> Bands:
-        return self.states
 
 
 class _PatchEnvironment(Environment):
