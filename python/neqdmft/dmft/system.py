@@ -9,11 +9,13 @@ from time import perf_counter
 
 import numpy as np
 
+from neqdmft.arrays import RealArray
 from neqdmft.baths import BathRun
 from neqdmft.contour import EQUILIBRIUM, ContourGrid
 from neqdmft.dmft.leads import Contact
 from neqdmft.dmft.observables import Observables
 from neqdmft.dmft.problem import Problem
+from neqdmft.dmft.site_solvers import SiteSolvers, equilibrium_values, set_equilibrium_values
 from neqdmft.dmft.state import Clusters, State
 from neqdmft.lattices import BandLattice, Cell, Environment, Lead, OpenChain
 from neqdmft.lattices.driven_bands import DrivenBands
@@ -37,7 +39,8 @@ class System:
     cells, environments
         The cell and the self-consistency that serve each name of a block.
     unknowns
-        The functions that an iteration reads before it writes them.
+        The functions that an iteration reads before it writes them; of the solvers' own, those on
+        this rank.
     seconds
         The time spent in the baths, the solver and the lattice.
     """
@@ -66,20 +69,21 @@ class System:
         self._distinct_environments = list(dict.fromkeys(self.environments.values()))
         self.set_initial_state()
         if isinstance(self._lattice, Patches):
-            self._solvers = [start_on_patches(problem.solver, self.sites, self._lattice)]
+            starts = [partial(start_on_patches, problem.solver, self.sites, self._lattice)]
         else:
-            self._solvers = [problem.solver.start(site, self._lattice) for site in self.sites]
+            starts = [partial(problem.solver.start, site, self._lattice) for site in self.sites]
+        self._solvers = SiteSolvers(starts, self.sites)
 
-        self.unknowns = [f for part in self._distinct_environments for f in part.unknowns]
-        self.unknowns += [f for part in self._solvers for f in part.unknowns]
+        self._common = [f for part in self._distinct_environments for f in part.unknowns]
         if problem.solver.gives_self_energy or problem.baths:
-            self.unknowns += [block.green for block in blocks]
+            self._common += [block.green for block in blocks]
+        self.unknowns = self._common + self._solvers.unknowns
         self._stages: dict[str, list[Callable[[int], None]]] = {
             "baths": [partial(_add_baths, *pair) for pair in self._baths.items() if pair[1]],
-            "solver": [solver.update for solver in self._solvers],
             "lattice": [environment.update for environment in self._distinct_environments],
         }
-        self.seconds = {name: 0.0 for name, updates in self._stages.items() if updates}
+        stages = "baths", "solver", "lattice"
+        self.seconds = dict.fromkeys(stages[not self._stages["baths"] :], 0.0)
 
     def set_initial_state(self, mu: float | None = None, seed: float = 0.0) -> None:
         """Set a constant μ, if one is given, and the strength of the layout's seed of order."""
@@ -102,8 +106,17 @@ class System:
 
     def use_solvers(self, solvers: Sequence[SolverRun]) -> None:
         """Go on from the present functions with these solvers, one for each site."""
-        self._solvers = list(solvers)
-        self._stages["solver"] = [solver.update for solver in solvers]
+        starts = [partial(solvers.__getitem__, index) for index in range(len(solvers))]
+        self._solvers = SiteSolvers(starts, self.sites, everywhere=True)
+
+    def equilibrium(self) -> RealArray:
+        """Return the imaginary branch of all ranks' unknowns, as one vector."""
+        parts = equilibrium_values(self._common), self._solvers.equilibrium()
+        return np.concatenate(parts).view(float)
+
+    def set_equilibrium(self, values: RealArray) -> None:
+        """Undo `equilibrium`."""
+        self._solvers.set_equilibrium(set_equilibrium_values(self._common, values.view(complex)))
 
     def guess(self) -> None:
         """Start the equilibrium from free electrons."""
@@ -114,7 +127,9 @@ class System:
         """Update the baths, the solvers and the lattice once, for steps that belong together."""
         for name in self.seconds:
             start = perf_counter()
-            for update in self._stages[name]:
+            if name == "solver":
+                self._solvers.update(steps)
+            for update in self._stages.get(name, ()):
                 for step in steps:
                     update(step)
             self.seconds[name] += perf_counter() - start
@@ -123,13 +138,13 @@ class System:
         """Return the mean number of electrons on a site."""
         total = sum(w * s.density(step) for w, s in zip(self._weights, self.sites, strict=True))
         if self.sites[0].model.localized_flavours:
-            localized = [solver.measure(step)["localized_density"] for solver in self._solvers]
+            localized = [values["localized_density"] for values in self._solvers.measure(step)]
             total += sum(localized) / len(localized)
         return total / self.layout.cluster_sites
 
     def measure(self, step: int) -> dict[str, float]:
         """Return the observables of a converged step, for one site and summed over its blocks."""
-        found, measured = Observables(self.layout), [run.measure(step) for run in self._solvers]
+        found, measured = Observables(self.layout), self._solvers.measure(step)
         for index, (site, weight) in enumerate(zip(self.sites, self._weights, strict=True)):
             own = dict(measured[index % len(measured)])  # DCA has one solver for all its sites
             values = {"density": site.density(step) + own.pop("localized_density", 0)} | own
@@ -151,12 +166,17 @@ class System:
 
     def forecast(self) -> float:
         """Return about the seconds that the solvers will take in all, or 0 if they cannot tell."""
-        return sum(solver.forecast() for solver in self._solvers)
+        return self._solvers.forecast()
 
     def review(self, step: int) -> None:
         """Let the lattice warn of errors of its own, up to a converged step."""
         for environment in self._distinct_environments:
             environment.review(step)
+
+    def parts(self) -> dict[str, object]:
+        """Return all that has a state, by name, for checkpoints."""
+        common = {"sites": self.sites, "baths": self._baths, "lattice": self.environments}
+        return common | {"solver": self._solvers.runs, "seconds": self.seconds}
 
     def state(self) -> State:
         """Return the functions, which stay those that the run writes to."""

@@ -172,7 +172,8 @@ def classes_of(marks: RealArray) -> tuple[IndexArray, IndexArray]:
     """Return one row of each class of rows that differ only by rounding, and each row's class."""
     labels = np.stack([_clusters(mark) for mark in marks.T], axis=1)
     _, first, classes = np.unique(labels, axis=0, return_index=True, return_inverse=True)
-    return first, classes.ravel()
+    order = np.argsort(first)  # which the marks, and so the length of a run, must not decide
+    return first[order], np.argsort(order)[classes.ravel()]
 
 
 def _clusters(values: RealArray) -> IndexArray:

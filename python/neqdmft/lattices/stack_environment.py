@@ -49,7 +49,9 @@ class StackEnvironment(Environment):
         self._phases = np.exp(-1j * np.outer(self._bond_factors, self._potential[:, 2]))
         bonds = -self._hoppings * self._phases
         own = range(len(self._weights))[parallel.current().share(len(self._weights))]
-        self._columns = {k: Column(self._planes, k, bonds, self._leads(k)) for k in own}
+        self._columns = parallel.Share(
+            (k, Column(self._planes, k, bonds, self._leads(k))) for k in own
+        )
         self._hybridizations = [HybridizationEquation(block) for block in cell.blocks]
         self.unknowns = [block.lattice_hybridization for block in cell.blocks]
 
