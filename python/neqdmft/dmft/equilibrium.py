@@ -1,6 +1,6 @@
 """The initial thermal state."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 
@@ -22,6 +22,7 @@ _PROBE = 1e-7  # the seed whose effect tells whether a solution is stable
 _SEEDED_TOLERANCE = 1e-6
 _ITERATIONS_PER_STEP_ALLOWED = 20
 _UNPHYSICAL = 1e-4
+_MOST_REPEATS = 40
 
 
 class EquilibriumSearch:
@@ -31,6 +32,8 @@ class EquilibriumSearch:
     ----------
     iterations
         How many it has taken in all.
+    last_iteration
+        The unknowns before and after it.
     """
 
     def __init__(self, system: System) -> None:
@@ -39,6 +42,7 @@ class EquilibriumSearch:
         self._scale = system.problem.initial_spectrum().spread or 1 / self._time.beta
         self._agreed = parallel.current().agreed
         self.iterations = 0
+        self.last_iteration: Sequence[RealArray] = ()
 
     def run(self) -> None:
         """Leave the converged state in the system, or raise `ConvergenceError`."""
@@ -50,6 +54,29 @@ class EquilibriumSearch:
         else:
             self._descend(())
         self._require_physical()
+
+    def run_from(self, mu: float, guess: Callable[[], None]) -> None:
+        """Do the same from an earlier solution, of which `guess` writes some functions."""
+        self._start_at(mu)
+        self._converge(self._time.equilibrium_tolerance, guess)  # the other unknowns catch up
+        self._converge(self._time.equilibrium_tolerance)
+
+    def repeat(self, mu: float, given: RealArray, found: RealArray) -> None:
+        """Repeat the `last_iteration` of an earlier search, and leave the very same bits."""
+        self._start_at(mu)
+        for _ in range(_MOST_REPEATS):  # a solver may hold back its first iterations
+            self._system.set_equilibrium(given)
+            self._system.iterate([EQUILIBRIUM])
+            change = self._agreed(np.abs(self._system.equilibrium() - found).max(initial=0))
+            if change <= 10 * self._time.equilibrium_tolerance:
+                self._system.set_equilibrium(found)
+                self.last_iteration = given, found
+                return
+        raise ConvergenceError("the initial equilibrium is not that of the earlier run")
+
+    def _start_at(self, mu: float) -> None:
+        self._system.set_initial_state(None if self._system.problem.model.density is None else mu)
+        self._system.guess()
 
     def _find_order(self) -> None:
         """Follow the ordered solution as its seed is removed, in smaller stages if it is lost."""
@@ -81,9 +108,9 @@ class EquilibriumSearch:
     def _is_stable(self) -> bool:
         """Return whether the order grows with a weak seed; at an unstable solution it shrinks."""
         tolerance = self._time.equilibrium_tolerance
-        state, orders = self._state(), []
+        state, orders = self._system.equilibrium(), []
         for seed in max(_PROBE, 1e4 * tolerance), 0.0:
-            self._restore(state)
+            self._system.set_equilibrium(state)
             self._system.set_initial_state(self._mu, self._scale * seed)
             self._converge(tolerance)
             orders.append(self._agreed(self._system.order()))
@@ -119,32 +146,24 @@ class EquilibriumSearch:
                 "give mu instead, or raise the temperature"
             )
 
-    def _converge(self, tolerance: float) -> None:
+    def _converge(self, tolerance: float, pin: Callable[[], None] = lambda: None) -> None:
         def iterate(x: RealArray) -> RealArray:
-            self._restore(x)
+            self._system.set_equilibrium(x)
             self._system.iterate([EQUILIBRIUM])
+            pin()
             self.iterations += 1
-            return self._state()
+            self.last_iteration = x, self._system.equilibrium()
+            return self.last_iteration[1]
 
+        pin()
         most = _ITERATIONS_PER_STEP_ALLOWED * self._time.max_iterations
-        if (change := converge(iterate, self._state(), tolerance, most)) <= tolerance:
+        if (change := converge(iterate, self._system.equilibrium(), tolerance, most)) <= tolerance:
             return
         problem = f"still changes by {change:.1e}" if change < 1e100 else "turned NaN or infinite"
         raise ConvergenceError(
             f"the initial equilibrium {problem} after {self.iterations} iterations; raise "
             "max_iterations or the temperature, or use a solver that suits this interaction"
         )
-
-    def _state(self) -> RealArray:
-        parts = [function[EQUILIBRIUM].data.ravel() for function in self._system.unknowns]
-        return np.concatenate([np.zeros(0, complex), *parts]).view(float)
-
-    def _restore(self, state: RealArray) -> None:
-        values = state.view(complex)
-        for function in self._system.unknowns:
-            old = function[EQUILIBRIUM]
-            data, values = np.split(values, [old.data.size])
-            function[EQUILIBRIUM] = old.with_data(data.reshape(old.data.shape))
 
     def _require_physical(self) -> None:
         for site in self._system.sites:

@@ -1,6 +1,7 @@
 """Predictor-corrector steps in real time."""
 
 import math
+from collections.abc import Callable
 
 from neqdmft import parallel
 from neqdmft._native import kernels
@@ -10,8 +11,11 @@ from neqdmft.errors import ConvergenceError
 _DIVERGED = 1e12
 
 
-def converge_steps(system: System, steps: range) -> int:
-    """Guess steps that belong together and iterate them; return the number of iterations."""
+def converge_steps(system: System, steps: range, guess: Callable[[int], None] | None = None) -> int:
+    """Guess steps that belong together and iterate them; return the number of iterations.
+
+    `guess` may write better values of a step over the extrapolated ones.
+    """
     time = system.problem.time
     if system.problem.solver.isolated and not system.problem.baths and steps[0] > 0:
         system.iterate(steps)  # Nothing acts back on Σ.
@@ -19,6 +23,9 @@ def converge_steps(system: System, steps: range) -> int:
     for function in system.unknowns:
         for step in steps:
             function.extrapolate(step)
+    if guess is not None:
+        for step in steps:
+            guess(step)
     # The first steps are few, and all later ones build on them.
     tolerance = time.equilibrium_tolerance if steps[0] == 0 else time.tolerance
     tolerance = min(tolerance, time.tolerance)
