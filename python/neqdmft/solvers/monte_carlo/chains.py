@@ -28,6 +28,7 @@ class Chains:
 
     def __init__(self, kernel: kernels.Chains, tasks: int) -> None:
         self.kernel, self._ranks = kernel, parallel.current()
+        self.renewals = np.ones(tasks)  # between two measurements, of each task
         # The samples, the sum of their orders, and the moves proposed and accepted, so far.
         self._totals = np.ones((tasks, 4))
 
@@ -35,7 +36,7 @@ class Chains:
         """Return the sums of each task over this many samples a chain, and the first's tally."""
         for task, (count, orders, proposed, accepted) in enumerate(self._totals):
             renewal = (1 + orders / count) / max(accepted / proposed, _LEAST_ACCEPTANCE)
-            self.kernel.request(task, samples[task], math.ceil(renewal))
+            self.kernel.request(task, samples[task], math.ceil(self.renewals[task] * renewal))
         while not self.kernel.advance(_BETWEEN_SIGNALS):
             parallel.raise_pending()
         results = [self.kernel.collect(task) for task in range(len(samples))]
