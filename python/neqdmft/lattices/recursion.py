@@ -15,6 +15,7 @@ from neqdmft.arrays import ComplexArray
 from neqdmft.contour import ContourFunction, Convolution, Dyson, Modes, Slice, Volterra
 from neqdmft.lattices.lead import END_SITES, LeadSelfEnergy, lead_current
 from neqdmft.lattices.momentum_green import CellKernel
+from neqdmft.parallel import Share
 from neqdmft.site import Block
 
 Dressing = Callable[[Slice], Slice]
@@ -85,7 +86,7 @@ class _FromGreen(Plane):
         super().__init__(block, energies)
         self._kernel = CellKernel.of([block])
         self._equation = self._kernel.equation(energies, np.full(len(energies), 1 / len(energies)))
-        self._alone: dict[int, ContourFunction] = {}  # at this rank's momenta
+        self._alone = Share[ContourFunction]()  # at this rank's momenta
 
     def update(self, step: int) -> None:
         self._kernel.update(step)
