@@ -28,7 +28,7 @@ _SAME_SHIFT = 1e-9
 def driven_bands(state: SteadyState) -> DrivenBands:
     """Return the bands, or refuse a single impurity."""
     if state.bands is None:
-        raise InputError("a single impurity has no momenta")
+        raise InputError("a single impurity has no momenta, nor has a finite chain")
     return state.bands
 
 
