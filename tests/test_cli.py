@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 import neqdmft as nq
 from neqdmft import cli
+from neqdmft.checkpoints import keeper
 
 RUN = """\
 model   = { kind = "hubbard", U = { before = 0, after = 2 } }
@@ -129,6 +130,9 @@ def test_bad_input_through_the_real_command(old, new, cause):
         ("run in", "folder"),
         ("run in/q.toml --threads 0", "at least 1"),
         ("run in/q.toml -o old.h5", "exists already"),
+        ("run in/q.toml -o old.h5 --resume", "not an HDF5 file"),
+        ("run in/q.toml --checkpoint-every -1", "at least 0"),
+        ("run in/q.toml --checkpoint-every nan", "finite"),
         ("run in/q.toml -o no/q.h5", "folder does not exist"),
         ("run in/q.toml -o in/q.toml --overwrite", "HDF5"),
         ("info old.h5", "not an HDF5 file"),
@@ -200,7 +204,7 @@ def test_a_failed_run_leaves_a_partial_result():
     text = RUN.replace(U, '"55*t**4"').replace('"ipt"', '"second_born"')
     Path("in/q.toml").write_text(text.replace("t_max = 0.5", limits))
     done = call("run", "in/q.toml")
-    assert (done.exit_code, written()) == (1, ["q.partial.h5"])
+    assert (done.exit_code, written()) == (1, ["q.checkpoint.h5", "q.partial.h5"])
     assert "error: at t = " in done.stderr
     assert "partial    it ends at" in call("info", "q.partial.h5").stdout
 
@@ -219,6 +223,45 @@ def test_sigterm_while_saving_lets_it_finish(monkeypatch):
     assert len(nq.load("q.partial.h5").t) == 9
 
 
+@pytest.mark.usefixtures("no_pictures")
+def test_one_command_starts_resumes_and_extends(monkeypatch):
+    with monkeypatch.context() as patch:
+        during_step(patch, 9, lambda: signal.raise_signal(signal.SIGTERM))
+        done = call("run", "in/q.toml", "--resume")
+    assert (done.exit_code, written()) == (143, ["q.checkpoint.h5"])
+    assert "partial    it ends at t = 0.4," in call("info", "q.checkpoint.h5").stdout
+    assert "resuming from q.checkpoint.h5" in call("run", "in/q.toml", "--resume").stderr
+    change("t_max = 0.5", "t_max = 0.6")
+    assert call("run", "in/q.toml", "--resume").exit_code == 0
+    whole = nq.run("in/q.toml").observables["double_occupancy"]
+    assert np.abs(nq.load("q.h5").observables["double_occupancy"] - whole).max() < 1e-12
+
+    change("after = 2", "after = 3")
+    done = call("run", "in/q.toml", "--resume")
+    assert (done.exit_code, len(nq.load("q.h5").t)) == (2, 13)
+    assert "model.U.after = 2, not 3" in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_pictures")
+def test_only_a_long_run_leaves_a_checkpoint_and_only_a_cheap_one_goes_unasked(monkeypatch):
+    assert (call("run", "in/q.toml").exit_code, written()) == (0, ["q.h5"])
+    change("t_max = 0.5", "t_max = 0.6")
+    assert "resuming from q.h5" in call("run", "in/q.toml", "--resume").stderr
+    assert len(nq.load("q.h5").t) == 13
+    os.remove("q.h5")
+    assert (call("run", "in/q.toml").exit_code, written()) == (0, ["q.h5"])
+
+    monkeypatch.setattr(keeper, "DEFAULT_SECONDS", 0)
+    assert call("run", "in/q.toml", "--overwrite").exit_code == 0
+    assert written() == ["q.checkpoint.h5", "q.h5"]
+    os.remove("q.h5")
+    monkeypatch.setattr(cli.outputs, "_WORTH_KEEPING", 0)
+    done = call("run", "in/q.toml")
+    assert (done.exit_code, written()) == (2, ["q.checkpoint.h5"])
+    assert "go on from it with --resume" in done.stderr
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_a_partial_result(number):
@@ -233,7 +276,8 @@ def test_a_signal_leaves_a_partial_result(number):
         assert "left" in process.stderr.readline()
         process.send_signal(number)
         assert "Traceback" not in process.stderr.read()
-    assert (process.returncode, written()) == (128 + number, ["q.partial.h5", "q.partial.png"])
+    assert process.returncode == 128 + number
+    assert written() == ["q.checkpoint.h5", "q.partial.h5", "q.partial.png"]
     partial = nq.load("q.partial.h5")
     steps = len(partial.t) - 1
     whole = nq.run("in/q.toml", callback=lambda simulation: simulation.last_step == steps)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from neqdmft.baths import Bath
+from neqdmft.checkpoints.keeper import File, Plan
 from neqdmft.dmft.periodic import Floquet, LongTime, Steady
 from neqdmft.dmft.problem import TIMES, Problem, Table
 from neqdmft.dmft.transient import Transient
@@ -36,6 +37,9 @@ def solve(
     baths: Sequence[Bath | Table] = (),
     callback: Callback | None = None,
     progress: bool = False,
+    checkpoint: File | None = None,
+    checkpoint_every: float | None = None,
+    resume: bool | File = False,
     comm: Communicator = None,
 ) -> Result | SteadyResult:
     """Run nonequilibrium DMFT.
@@ -63,6 +67,14 @@ def solve(
         Called with the `Simulation` after each step. If it returns True, the run ends there.
     progress
         Whether to show a progress bar.
+    checkpoint
+        A file that gets the run's state from time to time, on Ctrl-C, SIGTERM or an error, and at
+        the end. `load` opens it.
+    checkpoint_every
+        The seconds between checkpoints. By default ten minutes, or more if writing takes long.
+    resume
+        True to go on from `checkpoint` if it exists; or the checkpoint or result to go on from.
+        The input must be the same, but for `t_max` and the limits on effort.
     comm
         An mpi4py communicator whose ranks share the run. All must make this call, and all get the
         result. Without one, this process runs alone.
@@ -77,14 +89,17 @@ def solve(
     nouns = {"model": model, "lattice": lattice, "solver": solver, "time": time}
     with Ranks(comm).together():
         problem = problem_of(**nouns, embedding=embedding, field=field, baths=baths)
-    return simulation_of(problem, comm=comm).run(callback=callback, progress=progress)
+        plan = Plan.of(checkpoint, checkpoint_every, resume)
+    return simulation_of(problem, plan, comm).run(callback=callback, progress=progress)
 
 
-def simulation_of(problem: Problem, *, comm: Communicator = None) -> Simulation | SteadySimulation:
+def simulation_of(
+    problem: Problem, plan: Plan, comm: Communicator = None
+) -> Simulation | SteadySimulation:
     """Return what runs a problem of either time domain."""
     if isinstance(problem, SteadyProblem):
-        return SteadySimulation(problem, comm=comm)
-    return Simulation(**vars(problem), comm=comm)
+        return SteadySimulation(problem, plan, comm)
+    return Simulation(**vars(problem), checkpoint=plan, comm=comm)
 
 
 def problem_of(*, time: object, **nouns: Any) -> Problem:
@@ -98,12 +113,23 @@ def run(
     *,
     callback: Callback | None = None,
     progress: bool = False,
+    checkpoint: File | None = None,
+    checkpoint_every: float | None = None,
+    resume: bool | File = False,
     comm: Communicator = None,
 ) -> Result | SteadyResult:
     """Run the problem that a TOML file states; its tables are the arguments of `solve`."""
     with Ranks(comm).together():
         nouns = read_run_file(path)
-    return solve(**nouns, callback=callback, progress=progress, comm=comm)
+    return solve(
+        **nouns,
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+        checkpoint_every=checkpoint_every,
+        resume=resume,
+        comm=comm,
+    )
 
 
 def read_run_file(path: str | os.PathLike[str]) -> dict[str, Any]:

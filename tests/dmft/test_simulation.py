@@ -182,4 +182,6 @@ def test_the_time_left_allows_for_steps_getting_dearer():
     durations = 1e-3 + 1e-7 * np.arange(1001.0) ** 2
     measured = durations[:200].copy()
     measured[[0, 120]] += 5
-    assert remaining_seconds(measured, 1000, 2) == pytest.approx(durations[200:].sum(), rel=0.02)
+    assert remaining_seconds(measured, 199, 1000, 2) == pytest.approx(
+        durations[200:].sum(), rel=0.02
+    )

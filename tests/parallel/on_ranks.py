@@ -1,5 +1,7 @@
 """Checks that every rank makes; test_mpi.py starts this with the names of some."""
 
+import os
+import signal
 import sys
 import tracemalloc
 import warnings
@@ -40,6 +42,24 @@ def momenta():
 def momenta_from_a_green_function():
     changed = {"model": nq.Hubbard(U=4), "solver": nq.NCA(), "embedding": nq.Neel()}
     assert_as_serial(PULSE | changed | {"lattice": nq.Square(v=0.5, mesh=4)}, 1e-10)
+
+
+def layers():
+    started = []
+
+    class Counted(nq.NCA):
+        def start(self, site, lattice):
+            started.append(site)
+            return super().start(site, lattice)
+
+    stack = {"kind": "layers", "count": 2, "potential": [0, "0.2 + 0.1*t"], "left": {"v": 0.5}}
+    time = nq.Transient(beta=1, t_max=0.3, dt=0.05, order=5, tolerance=1e-12)
+    nouns = {"model": nq.Hubbard(U=1), "lattice": nq.Chain(v=0.3, mesh=4), "time": time}
+    nq.Simulation(**nouns, embedding=stack, solver=Counted(), comm=WORLD)
+    assert WORLD.allreduce(len(started)) == 2
+    assert len(started) <= 1
+    for solver in (nq.NCA(), nq.SecondBorn()):
+        assert_as_serial(nouns | {"embedding": stack, "solver": solver}, 1e-11)
 
 
 def fewer_momenta_than_ranks():
@@ -136,6 +156,48 @@ def ranks_out_of_step_do_not_hang():
     simulation = nq.Simulation(**PULSE, comm=WORLD)
     with pytest.raises(nq.NeqdmftError, match="out of step"):
         nq.Simulation(**PULSE, comm=WORLD) if LAST else simulation.step()
+
+
+def resumes_on_other_ranks():
+    stack = {"kind": "layers", "count": 2, "potential": [0, 0.2]}
+    time = nq.Transient(beta=1, t_max=0.6, dt=0.05, order=4, tolerance=1e-12)
+    nouns = {"model": nq.Hubbard(U=1), "lattice": nq.Chain(v=0.3, mesh=4), "solver": "nca"}
+    nouns |= {"embedding": stack, "time": time, "checkpoint": "layers.h5", "resume": True}
+    seen = []
+
+    def stop(simulation):
+        seen.append(simulation.last_step)
+        return simulation.last_step in (6, 9)
+
+    with warnings.catch_warnings(action="ignore"):
+        nq.solve(**nouns, callback=stop, comm=WORLD)
+        if WORLD.rank == 0:
+            nq.solve(**nouns, callback=stop)
+        resumed = nq.solve(**nouns, callback=stop, comm=WORLD)
+        whole = nq.solve(**nouns | {"checkpoint": None, "resume": False}, comm=WORLD)
+    assert seen == [n for n in range(13) if WORLD.rank == 0 or not 6 < n <= 9]
+    assert np.abs(resumed.green["up"].lesser[...] - whole.green["up"].lesser[...]).max() < 1e-11
+
+
+def a_signal_to_one_rank_saves():
+    def signalled(simulation):
+        if LAST and simulation.last_step == 10:
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    with pytest.raises(KeyboardInterrupt, match="SIGTERM"):
+        nq.solve(**PULSE, callback=signalled, checkpoint="pulse.h5", comm=WORLD)
+    assert len(nq.load("pulse.h5").t) == 11
+
+
+def chains_resume_on_other_ranks():
+    time, budget = nq.Transient(beta=1, t_max=0.2, dt=0.1, order=3), {"seed": 1, "chains": 3}
+    nouns = {"model": nq.Hubbard(U=1), "lattice": nq.Bethe(v=0.5), "time": time}
+    with warnings.catch_warnings(action="ignore"):
+        first = nouns | {"solver": nq.CTINT(**budget, target_error=0.1, max_seconds=1e-9)}
+        nq.solve(**first, checkpoint="chains.h5", comm=WORLD)
+        more = nouns | {"solver": nq.CTINT(**budget, target_error=0.1), "resume": "chains.h5"}
+        shared, _ = assert_as_serial(more)
+    assert shared.statistics.monte_carlo.stopped_by == "target_error"
 
 
 if __name__ == "__main__":

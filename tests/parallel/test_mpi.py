@@ -1,4 +1,6 @@
+import signal
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 import neqdmft as nq
-from launching import finished, needs_mpi
+from launching import finished, launched, needs_mpi
 from neqdmft import cli, parallel
 from neqdmft.threads import fair_share
 
@@ -43,12 +45,16 @@ def test_three_ranks_give_the_serial_numbers_and_fail_together():
     assert_pass(
         3,
         "momenta_from_a_green_function",
+        "layers",
         "fewer_momenta_than_ranks",
         "too_few_nodes_are_noticed",
         "each_rank_holds_its_share",
         "chains",
         "frequencies",
         "one_error_ends_all",
+        "resumes_on_other_ranks",
+        "chains_resume_on_other_ranks",
+        "a_signal_to_one_rank_saves",
         "ranks_out_of_step_do_not_hang",
     )
 
@@ -63,9 +69,21 @@ def test_one_rank_writes_and_speaks():
     currents = (result.observables["current"] for result in (nq.load("q.h5"), nq.run("q.toml")))
     assert np.abs(np.subtract(*currents)).max() < 1e-12
 
-    again = finished(2, *NEQDMFT)
-    assert again.returncode == 2
-    assert again.stderr.count("q.h5 exists already") == 1
+
+@needs_mpi
+@pytest.mark.slow
+def test_a_job_is_stopped_and_resumed_on_one_process():
+    Path("q.toml").write_text(RUN.replace("t_max = 0.5", "t_max = 25"))
+    with launched(2, *NEQDMFT, "--resume", "--checkpoint-every", "0.3") as job:
+        while job.poll() is None and not Path("q.checkpoint.h5").exists():
+            time.sleep(0.02)
+        job.send_signal(signal.SIGTERM)
+        errors = job.communicate()[1]
+    assert errors.count("error: stopped by SIGTERM") == 1, errors
+    step = len(nq.load("q.checkpoint.h5").t)
+    nouns = nq.read_run_file("q.toml") | {"callback": lambda run: run.last_step == step + 1}
+    results = nq.solve(**nouns, resume="q.checkpoint.h5"), nq.solve(**nouns)
+    assert np.abs(np.subtract(*(r.observables["current"] for r in results))).max() < 1e-10
 
 
 @pytest.mark.parametrize("variable", ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])

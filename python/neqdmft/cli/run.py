@@ -1,5 +1,6 @@
 """``neqdmft run``."""
 
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -12,14 +13,15 @@ import numpy as np
 from tqdm import tqdm
 
 from neqdmft import parallel
+from neqdmft.checkpoints.keeper import Plan
 from neqdmft.cli import options, pictures
 from neqdmft.cli.curves import curves_of, outcome
+from neqdmft.cli.outputs import checkpoint_of, plan_outputs
 from neqdmft.cli.terminal import FAILED, fail, note
 from neqdmft.dmft.progress import remaining_seconds
 from neqdmft.errors import InputError, NeqdmftError
 from neqdmft.inputs.components import prefixed
 from neqdmft.inputs.text import as_path
-from neqdmft.io.atomic import require_writable
 from neqdmft.io.rescue import Interrupts, free_name, picture_of, save_somewhere
 from neqdmft.result import Result
 from neqdmft.running import problem_of, read_run_file, simulation_of
@@ -33,11 +35,26 @@ _SILENT_SECONDS = 1.0
 @click.argument("file")
 @click.option("-o", "--output", metavar="OUT.h5", help="[default: FILE's stem, in this folder]")
 @options.overwrite
+@click.option("--resume", is_flag=True, help="Go on from the checkpoint or the result, if any.")
+@click.option(
+    "--checkpoint-every",
+    "every",
+    type=float,
+    metavar="SECONDS",
+    help="The time between checkpoints.  [default: 600, or more if writing takes long]",
+)
 @options.threads
 @click.option("--no-mpi", is_flag=True, help="Run alone, although mpiexec or srun started several.")
 @options.quiet
 def run(
-    file: str, output: str | None, overwrite: bool, threads: int | None, no_mpi: bool, quiet: bool
+    file: str,
+    output: str | None,
+    overwrite: bool,
+    resume: bool,
+    every: float | None,
+    threads: int | None,
+    no_mpi: bool,
+    quiet: bool,
 ) -> None:
     """Run a TOML file; save the result and a picture."""
     comm = None if no_mpi else parallel.world()
@@ -46,26 +63,31 @@ def run(
     with _spoken_for(ranks), interrupts.handled(), ranks.together():
         options.use_threads(threads)
         problem = problem_of(**read_run_file(file))
-        path = as_path(f"{Path(file).stem}.h5" if output is None else output)
+        path, plan = as_path(f"{Path(file).stem}.h5" if output is None else output), Plan()
         if first:
-            _require_outputs(path, source=as_path(file), overwrite=overwrite)
-        ranks.require_same("the output", path)
+            plan = plan_outputs(
+                problem, path, as_path(file), every, overwrite=overwrite, resume=resume
+            )
+        plan = ranks.agreed(plan)
         with prefixed(file):
-            simulation = simulation_of(problem, comm=comm)
+            simulation = simulation_of(problem, plan, comm)
+        if first and plan.source is None:
+            checkpoint_of(path).unlink(missing_ok=True)
+        elif first and not quiet:
+            note(f"resuming from {plan.source}")
         bar, stepped = not quiet and sys.stderr.isatty(), isinstance(simulation, Simulation)
         try:
             log = _progress_lines() if first and stepped and not (quiet or bar) else None
             result = simulation.run(progress=bar, callback=log)
             interrupts.begin_saving()
-        except BaseException:
+        except BaseException as error:
             interrupts.begin_saving()
-            if first and isinstance(simulation, Simulation) and simulation.last_step >= 0:
-                partial = free_name(path.with_stem(f"{path.stem}.partial"))
-                if saved := _keep(simulation.result(), partial, overwrite=False):
-                    note(f"saved the partial result up to t = {simulation.t:g} as {saved}")
+            if first:
+                _rescue(simulation, path, requeued=resume and isinstance(error, KeyboardInterrupt))
             raise
         if first:
-            _conclude(result, path, overwrite=overwrite, quiet=quiet)
+            replace = overwrite or (resume and plan.source is not None)
+            _conclude(result, path, overwrite=replace, quiet=quiet)
 
 
 @contextmanager
@@ -79,6 +101,18 @@ def _spoken_for(ranks: parallel.Ranks) -> Iterator[None]:
         yield
 
 
+def _rescue(simulation: object, path: Path, *, requeued: bool) -> None:
+    """Save the steps so far, unless each of many jobs would leave a copy of its checkpoint."""
+    if resumable := os.path.isfile(checkpoint := checkpoint_of(path)):
+        note(f"--resume goes on from {checkpoint}")
+    if isinstance(simulation, Simulation) and simulation.last_step >= 0:
+        partial = free_name(path.with_stem(f"{path.stem}.partial"))
+        if not (requeued and resumable) and (
+            saved := _keep(simulation.result(), partial, overwrite=False)
+        ):
+            note(f"saved the partial result up to t = {simulation.t:g} as {saved}")
+
+
 def _conclude(result: Result | SteadyResult, path: Path, *, overwrite: bool, quiet: bool) -> None:
     saved = _keep(result, path, overwrite=overwrite)
     if not quiet:
@@ -86,17 +120,8 @@ def _conclude(result: Result | SteadyResult, path: Path, *, overwrite: bool, qui
     if saved != path:
         fail(f"the result is in {saved} instead" if saved else "the result is not saved", FAILED)
     if not quiet:
-        click.echo(
-            f"saved      {', '.join(str(p) for p in (path, picture_of(path)) if p.exists())}"
-        )
-
-
-def _require_outputs(path: Path, source: Path, *, overwrite: bool) -> None:
-    if path.suffix.lower() in (".png", ".toml") or (path.exists() and path.samefile(source)):
-        raise InputError(f"the result is an HDF5 file; name it like out.h5, not {path}")
-    require_writable(path, overwrite=overwrite)
-    picture = picture_of(path)
-    require_writable(picture, overwrite=overwrite or pictures.is_ours(picture))
+        paths = path, picture_of(path), checkpoint_of(path)
+        click.echo(f"saved      {', '.join(str(p) for p in paths if p.exists())}")
 
 
 @parallel.ALONE.together()
@@ -123,9 +148,9 @@ def _progress_lines() -> Callback:
         clock.append(perf_counter())
         step, problem = simulation.last_step, simulation.problem
         steps = problem.time.steps
-        due = 20 <= step < steps and 10 * step // steps > 10 * (step - 1) // steps
+        due = len(clock) > 20 and step < steps and 10 * step // steps > 10 * (step - 1) // steps
         if due and clock[-1] - clock[0] > _SILENT_SECONDS:
-            left = remaining_seconds(np.diff(clock), steps, problem.solver.cost_exponent)
+            left = remaining_seconds(np.diff(clock), step, steps, problem.solver.cost_exponent)
             done, to_go = map(tqdm.format_interval, (clock[-1] - clock[0], left))
             note(f"t = {simulation.t:g} of {problem.time.t_max:g} in {done}, about {to_go} left")
 

@@ -20,10 +20,10 @@ def announce(seconds: float, *, asked: bool) -> None:
         tqdm.write(f"neqdmft: the solver will take roughly {duration}", file=sys.stderr)
 
 
-def remaining_seconds(durations: RealArray, steps: int, exponent: int) -> float:
-    """Return the time of the steps still to come, from a fit of a + b·n**exponent to the past."""
+def remaining_seconds(durations: RealArray, step: int, steps: int, exponent: int) -> float:
+    """Return the time after a step, from a fit of a + b·n**exponent to those that led up to it."""
     done = len(durations)
-    growth = (np.arange(steps + 1) / done) ** exponent
+    growth = (np.arange(step + 1 - done, steps + 1) / (step + 1)) ** exponent
     # Medians of the second and last quarter ignore the start-up and stray delays.
     early, late = slice(done // 4, done // 2), slice(3 * done // 4, done)
     rise = np.median(durations[late]) - np.median(durations[early])
@@ -54,9 +54,7 @@ class Progress:
         self._last = now
         self._bar.set_description_str(f"t = {step * self._dt:.4g}", refresh=False)
         if len(self._durations) >= _FEWEST_TIMINGS and now - self._estimated > _REFRESH:
-            # Steps that were done before the bar started count as costing the first one seen.
-            durations = np.pad(self._durations, (step + 1 - len(self._durations), 0), mode="edge")
-            left = remaining_seconds(durations, self._steps, self._exponent)
+            left = remaining_seconds(np.array(self._durations), step, self._steps, self._exponent)
             self._bar.set_postfix_str(f"about {tqdm.format_interval(left)} left", refresh=False)
             self._estimated = now
         self._bar.update(step + 1 - self._bar.n)

@@ -3,6 +3,7 @@
 import errno
 import os
 import secrets
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -51,8 +52,20 @@ def new_file(file: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Path]
         temporary.unlink(missing_ok=True)
 
 
+def remove_leftovers(path: Path) -> None:
+    """Remove the temporary files that killed processes have left while writing this one."""
+    with suppress(OSError):
+        for other in path.parent.iterdir():
+            if other.name.startswith(_prefix(path)) and other.suffix == ".tmp":
+                other.unlink()
+
+
+def _prefix(path: Path) -> str:
+    return f".{path.name[:40]}.{zlib.crc32(os.fsencode(path.name)):08x}"
+
+
 def _create_beside(path: Path) -> Path:
-    temporary = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.tmp")
+    temporary = path.with_name(f"{_prefix(path)}{secrets.token_hex(4)}.tmp")
     temporary.touch(exist_ok=False)
     return temporary
 

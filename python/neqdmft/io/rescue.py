@@ -35,11 +35,28 @@ class Interrupts:
     def __init__(self, ranks: parallel.Ranks = parallel.ALONE) -> None:
         self._ranks = ranks
         self._saving = self._asked = False
+        self._holds, self._waiting = 0, 0
 
     def begin_saving(self) -> None:
         """From now on ignore SIGTERM, and Ctrl-C unless it is pressed twice."""
-        self._saving = True
+        self._saving, self._waiting = True, 0
         parallel.pending.clear()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Let a signal wait for the end of the block, unless Ctrl-C is pressed again."""
+        self._holds += 1
+        try:
+            yield
+        finally:
+            self._holds -= 1
+        if not self._holds:
+            self.release()
+
+    def release(self) -> None:
+        """Act on a signal that has been `held`."""
+        if self._waiting:
+            self._stop(self._waiting)
 
     @contextmanager
     def handled(self) -> Iterator[None]:
@@ -53,15 +70,22 @@ class Interrupts:
             yield
 
     def _handle(self, number: int, frame: object) -> None:
-        if not self._saving or (number == signal.SIGINT and self._asked):
-            self._saving = True
-            if self._ranks.size == 1:
-                raise Interrupted(number)
-            parallel.pending.append(Interrupted(number))
-        elif number == signal.SIGINT and self._ranks.size == 1:
+        by_hand = number == signal.SIGINT and self._ranks.size == 1
+        if not (self._saving or self._holds) or (by_hand and self._asked):
+            self._stop(number)
+            return
+        if not self._saving:
+            self._waiting = number
+        if by_hand:
             self._asked = True
             with suppress(OSError, RuntimeError):
                 print("saving; Ctrl-C again abandons the result", file=sys.stderr)
+
+    def _stop(self, number: int) -> None:
+        self._saving, self._waiting = True, 0
+        if self._ranks.size == 1:
+            raise Interrupted(number)
+        parallel.pending.append(Interrupted(number))
 
 
 def save_somewhere(

@@ -1,7 +1,7 @@
 """Running the kernels' Markov chains, and turning their sums into estimates."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,19 @@ class Chains:
         sums = self._ranks.sum(np.concatenate(parts))
         tally = _merged(self._ranks.each(Tally(*results[0][1:])))
         return np.split(sums, np.cumsum([*map(len, parts[:-1])], dtype=int)), tally
+
+    def stored(self, last_step: int) -> dict[str, NDArray[Any]]:
+        """Return the chains of all ranks, as they are between two batches."""
+        texts = [text for own in self._ranks.each(self.kernel.save()) for text in own]
+        chains = np.frombuffer(b"\n".join(texts), np.uint8)
+        return {"totals": self._totals, "renewals": self.renewals, "chains": chains}
+
+    def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        """Take this rank's share of what `stored` gave for as many chains."""
+        texts = arrays["chains"].tobytes().split(b"\n")
+        for chain, text in enumerate(texts[self._ranks.share(len(texts))]):
+            self.kernel.restore(chain, text)
+        self._totals[:], self.renewals[:] = arrays["totals"], arrays["renewals"]
 
 
 def _merged(tallies: Sequence[Tally]) -> Tally:

@@ -1,0 +1,82 @@
+"""The checkpoint or result from which a transient run resumes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+
+from neqdmft.checkpoints import identity
+from neqdmft.checkpoints.files import RESTART
+from neqdmft.contour import ContourGrid
+from neqdmft.dmft import preflight
+from neqdmft.dmft.evolution import Evolution
+from neqdmft.dmft.problem import Problem
+from neqdmft.dmft.transient import Transient
+from neqdmft.errors import InputError
+from neqdmft.io import hdf5, results
+from neqdmft.io.state import read_grid
+from neqdmft.solvers import MonteCarlo
+
+SLACK = 100  # times the tolerance, by which a step that is taken again may differ
+_LEAST_SLACK = 1e-6
+_MUCH = 3  # the first third of the steps takes a few per cent of the time
+
+
+def require_beginning(file: h5py.File, problem: Problem) -> None:
+    """Refuse a result or checkpoint of other physics, or of a longer time than the problem's."""
+    identity.require_same_input(file, problem)
+    if isinstance(time := problem.time, Transient) and (grid := read_grid(file)).steps > time.steps:
+        raise InputError(f"it reaches t = {grid.t[-1]:g}, past time.t_max = {time.t_max:g}")
+
+
+class Earlier:
+    """A file that has been found to hold the beginning of this problem's run.
+
+    Attributes
+    ----------
+    summary
+        All of its result that is small.
+    """
+
+    def __init__(self, path: Path, problem: Problem) -> None:
+        self.path = path
+        with hdf5.reading(path, results.CONTENT) as file:
+            require_beginning(file, problem)
+            self.summary = summary = results.summary_in(file)
+            if RESTART in file:
+                identity.require_same_drives(hdf5.group(file, RESTART), problem, summary.t)
+            if isinstance(problem.solver, MonteCarlo) and summary.grid.steps < problem.time.steps:
+                raise InputError(
+                    f"time.t_max was {summary.t[-1]:g}, and Monte Carlo samples are of no use for "
+                    "a longer contour; start afresh"
+                )
+
+    def grid(self, problem: Problem) -> ContourGrid:
+        """Return the problem's contour on its nodes, since another CPU may choose other ones.
+
+        Unless the input names one, it also keeps its storage, if a change would redo much.
+        """
+        time, grid = problem.time, self.summary.grid
+        if time.compression is None and (grid.compression or _MUCH * grid.steps > time.steps):
+            problem = replace(problem, time=replace(time, compression=grid.compression or False))
+        return preflight.grid(problem, grid.imaginary)
+
+    def difference(self, evolution: Evolution, steps: range) -> str | None:
+        """Return the first observable of these steps that is not as it was, in words."""
+        saved, grid = self.summary.observables, self.summary.grid
+        compression = max(grid.compression or 0, evolution.grid.compression or 0)
+        slack = max(SLACK * max(evolution.problem.time.tolerance, compression), _LEAST_SLACK)
+        for step in range(steps.start, min(steps.stop, len(grid.t))):
+            for name, value in evolution.row(step).items():
+                old = saved[name][step] if name in saved and name != "power" else value
+                if abs(old - value) > slack * (1 + abs(old)):
+                    return f"{name} = {old:.8g} at t = {grid.t[step]:g}, not {value:.8g}"
+        return None
+
+    @contextmanager
+    def restart(self) -> Iterator[h5py.Group]:
+        """Yield its group /restart."""
+        with hdf5.reading(self.path, results.CONTENT) as file:
+            yield hdf5.group(file, RESTART)

@@ -1,0 +1,72 @@
+"""Resuming from the documented part of a file alone, which every release can do.
+
+The steps are taken again, from the saved functions instead of the predictor's guesses. They are
+still iterated to the tolerance, so the outcome is right whatever the file holds.
+"""
+
+import warnings
+from functools import partial
+
+from neqdmft.checkpoints import identity
+from neqdmft.checkpoints.earlier import Earlier
+from neqdmft.contour import EQUILIBRIUM, Slice
+from neqdmft.dmft.evolution import Evolution
+from neqdmft.errors import AccuracyWarning, InputError
+from neqdmft.io import results
+from neqdmft.version import __version__
+
+FUNCTIONS = ("green", "self_energy", "hybridization", "lattice_hybridization", "bath")
+_WORTH_SAYING = 60.0  # seconds
+
+
+class Guide:
+    """Leads an evolution through the steps of an earlier run, whose internals had a fault."""
+
+    def __init__(self, earlier: Earlier, evolution: Evolution, reason: str) -> None:
+        self._earlier, self._evolution, self._doubted = earlier, evolution, False
+        state, system = results.read_result(earlier.path)["state"], evolution.system
+        if [[*site] for site in state.sites] != [[*site.blocks] for site in system.sites]:
+            raise InputError(f"{earlier.path}: its sites are not those of its input")
+        pairs = [
+            (getattr(block, part), getattr(saved[name], part))
+            for site, saved in zip(system.sites, state.sites, strict=True)
+            for name, block in site.distinct.items()
+            for part in FUNCTIONS
+        ]
+        self._unknowns = {ours: old for ours, old in pairs if old and ours in system.unknowns}
+        whole = state.grid.start == evolution.grid.start and not state.grid.window
+        self._last_known = state.grid.steps if whole else EQUILIBRIUM
+        if earlier.summary.statistics.seconds.get("total", 0) > _WORTH_SAYING:
+            warnings.warn(
+                f"the steps are taken again, with the saved functions as the first guess, since "
+                f"the internals of the run cannot be used ({reason})",
+                stacklevel=2,
+            )
+
+    def advance(self) -> bool:
+        """Take the next steps, and return whether the earlier run had more."""
+        evolution, summary = self._evolution, self._earlier.summary
+        if (steps := evolution.next_steps).start == 0:
+            guess = partial(self._guess, EQUILIBRIUM)
+            evolution.equilibrate(partial(evolution.search.run_from, summary.mu, guess))
+        evolution.propagate(steps, self._guess)
+        if difference := self._earlier.difference(evolution, steps):
+            self._object(difference)
+        return steps.stop < len(summary.t)
+
+    def _guess(self, step: int) -> None:
+        if step <= self._last_known:
+            for function, old in self._unknowns.items():
+                function[step] = Slice(function.grid, step, old[step].data, old.sign)
+
+    def _object(self, difference: str) -> None:
+        """Refuse other physics that the input did not show; but a release may have mended some."""
+        if (release := self._earlier.summary.package_version) == __version__:
+            raise InputError(f"{self._earlier.path}: {identity.other_run(difference)}")
+        if not self._doubted:
+            self._doubted = True
+            warnings.warn(
+                f"neqdmft {release} found {difference}; all times are now those of this release",
+                AccuracyWarning,
+                stacklevel=2,
+            )

@@ -1,0 +1,85 @@
+"""Saving and resuming the search for a steady or Floquet state, between two iterations."""
+
+from functools import partial
+from pathlib import Path
+
+import h5py
+
+from neqdmft import checks
+from neqdmft.checkpoints import files, identity
+from neqdmft.checkpoints.data import Pool, decode, encode
+from neqdmft.checkpoints.files import INTERNALS, RESTART
+from neqdmft.checkpoints.keeper import Keeper
+from neqdmft.dmft.equilibrium import SEEDS
+from neqdmft.dmft.mixing import AndersonMixer
+from neqdmft.errors import InputError
+from neqdmft.inputs.spectral_density import MOST_NODES
+from neqdmft.io import hdf5, results
+from neqdmft.steady.files import fill_steady, steady_in
+from neqdmft.steady.problem import SteadyProblem
+from neqdmft.steady.result import SteadyResult
+from neqdmft.steady.search import Position, Stage, SteadySearch
+from neqdmft.version import __version__
+
+
+class Searched:
+    """A search that a `Keeper` can save, and that goes on from the keeper's source."""
+
+    def __init__(self, search: SteadySearch, problem: SteadyProblem, keeper: Keeper) -> None:
+        self._search, self._problem = search, problem
+        if keeper.plan.source is not None:
+            _resume(search, keeper.plan.source, problem)
+        keeper.watch(self, search.iterations)
+
+    def progress(self) -> int:
+        """Return the number of iterations that a checkpoint would hold."""
+        return 0 if self._search.position is None else self._search.iterations
+
+    def write(self, path: Path, progress: int) -> None:
+        """Write a checkpoint, whose result is the outcome of the last iteration."""
+        result = self._search.result_so_far("this is a checkpoint, which may not have converged")
+        with files.writing(path, partial(fill_steady, result=result)) as restart:
+            if restart is not None and self._search.position is not None:
+                _write(restart, self._search.position, self._problem)
+
+
+def _write(restart: h5py.Group, position: Position, problem: SteadyProblem) -> None:
+    identity.write_drives(restart, problem, position.grid.t)
+    hdf5.write_json(restart, "search", {"nodes": position.nodes, "seeds": position.stage.seeds})
+    group, pool = hdf5.new_group(restart, INTERNALS), Pool()
+    parts = [*position.stage], position.first, position.x, position.mixer
+    hdf5.write_json(group, "table", encode(parts, None, pool))
+    hdf5.write_array(group, "pool", pool.joined())
+
+
+def _resume(search: SteadySearch, path: Path, problem: SteadyProblem) -> None:
+    with hdf5.reading(path, results.CONTENT) as file:
+        identity.require_same_input(file, problem)
+        earlier, nodes, seeds = steady_in(file), None, len(SEEDS)
+        search.clock -= earlier.statistics.seconds.get("total", 0)
+        if RESTART in file:
+            restart = hdf5.group(file, RESTART)
+            identity.require_same_drives(restart, problem, earlier.t)
+            table = hdf5.read_json(restart, "search", dict)
+            nodes = tuple(
+                checks.integer("nodes", n, low=1, high=MOST_NODES) for n in table["nodes"]
+            )
+            seeds = checks.integer("seeds", table["seeds"], low=0)
+            alike = hdf5.attribute(file, "package_version", str) == __version__
+            alike &= earlier.state.accuracy == problem.time.accuracy
+            if alike and not files.failure_of(partial(_go_on, search, restart, earlier, nodes)):
+                return
+        search.start_from(earlier.state, nodes, seeds)
+        search.iterations = earlier.statistics.iterations
+
+
+def _go_on(
+    search: SteadySearch, restart: h5py.Group, earlier: SteadyResult, nodes: tuple[int, ...]
+) -> None:
+    group = hdf5.group(restart, INTERNALS)
+    pool = hdf5.read_array(group, "pool", "u")
+    stage, first, x, mixer = decode(hdf5.read_json(group, "table", list), None, pool)
+    if mixer.keys() != vars(AndersonMixer()).keys():
+        raise InputError("the layout of the mixer has changed")
+    iterations = earlier.statistics.iterations
+    search.go_to(Position(earlier.grid, nodes, Stage(*stage), first, iterations, x, mixer))

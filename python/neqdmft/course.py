@@ -1,0 +1,106 @@
+"""The course of a transient run, from its first step to its result."""
+
+from collections.abc import Callable
+
+from neqdmft.contour import EQUILIBRIUM, ContourGrid
+from neqdmft.dmft.conservation import drifts, warn_of_drift
+from neqdmft.dmft.evolution import Evolution, Series
+from neqdmft.dmft.history import Assessment, Estimate
+from neqdmft.dmft.problem import Problem
+from neqdmft.dmft.sampling import Sampling
+from neqdmft.dmft.state import State
+from neqdmft.dmft.statistics import Statistics
+from neqdmft.dmft.storage import storage_statistics, warn_of_truncation
+from neqdmft.io.input_files import read_input_files
+from neqdmft.result import Result
+from neqdmft.solvers import MonteCarlo
+
+
+class Course:
+    """A run that goes step by step. Its subclasses in `checkpoints` can be saved and resumed.
+
+    Attributes
+    ----------
+    warnings
+        The texts of the warnings that its results are to carry.
+    report
+        Is told how work that is not counted in steps is going.
+    """
+
+    def __init__(self, problem: Problem, grid: ContourGrid) -> None:
+        self.problem, self.grid = problem, grid
+        self.evolution = Evolution(problem, grid)
+        self.warnings: list[str] = []
+        self.report: Callable[[str], None] = lambda text: None
+        self._input_files = read_input_files(problem.describe())
+
+    @property
+    def dense(self) -> bool:
+        """Whether functions are kept whole, so a step can be redone once the next has begun."""
+        return not (self.grid.compression or self.grid.window)
+
+    def advance(self) -> None:
+        """Take the next steps; before the first ones, find the equilibrium."""
+        if self.evolution.count == 0:
+            self.evolution.equilibrate()
+        self.evolution.propagate(self.evolution.next_steps)
+
+    def review(self, step: int) -> None:
+        """Warn if the run up to this step is less accurate than it looks."""
+        evolution = self.evolution
+        with evolution.timed("steps"):
+            evolution.system.review(step)
+            self.problem.impurity_models[0].review(evolution.series())
+            warn_of_truncation(self.grid)
+            warn_of_drift(self.problem, evolution.series(), self.grid)
+
+    def result(self, steps: int) -> Result:
+        """Return the result of the first steps."""
+        return self._result(steps, self.evolution.system.state(), self.evolution.series(), None)
+
+    def _result(
+        self, steps: int, state: State, series: Series, estimate: Estimate | None
+    ) -> Result:
+        evolution, system = self.evolution, self.evolution.system
+        observables = {name: values[: steps + 1] for name, values in series.items()}
+        seconds = {"total": sum(evolution.seconds.values())} | evolution.seconds | system.seconds
+        greens = (green for site in system.sites for green in site.green.values())
+        return Result(
+            observables=observables,
+            equilibrium={n: x for n, x in evolution.equilibrium.items() if n in observables},
+            mu=float(system.sites[0].parameters["mu"][EQUILIBRIUM]),
+            statistics=Statistics(
+                equilibrium_iterations=evolution.search.iterations,
+                iterations=evolution.iterations[: steps + 1].copy(),
+                drift=drifts(self.problem, series, self.grid),
+                seconds=seconds,
+                warnings=tuple(self.warnings),
+                storage=storage_statistics(self.grid, greens),
+                monte_carlo=estimate.statistics if estimate else None,
+            ),
+            input=self.problem.describe(),
+            input_files=self._input_files,
+            state=state.truncated(steps),
+            errors={n: estimate.errors[n][: steps + 1] for n in observables} if estimate else {},
+            fluctuations=estimate.fluctuations.truncated(state, steps) if estimate else None,
+        )
+
+
+class SampledCourse(Course):
+    """A Monte Carlo run, which takes all steps at once."""
+
+    def __init__(self, problem: Problem, grid: ContourGrid, solver: MonteCarlo) -> None:
+        super().__init__(problem, grid)
+        self.sampling = Sampling(self.evolution, solver, None)
+
+    def advance(self) -> None:
+        """Sample the whole contour."""
+        self.sampling.run(self._after_batch)
+
+    def result(self, steps: int) -> Result:
+        """Return the result of the first steps."""
+        state, series = self.evolution.system.state(), self.evolution.series()
+        return self._result(steps, state, series, self.sampling.estimate)
+
+    def _after_batch(self, found: Assessment, last: bool) -> None:
+        self.report(f"iteration {len(self.sampling.history)}, error {found.error:.1e}")

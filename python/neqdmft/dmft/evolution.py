@@ -1,0 +1,101 @@
+"""A system on its way along the contour, and what has been measured so far."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from time import perf_counter
+
+import numpy as np
+
+from neqdmft.arrays import RealArray
+from neqdmft.contour import EQUILIBRIUM, ContourGrid
+from neqdmft.contour.calculus import integral
+from neqdmft.dmft.equilibrium import EquilibriumSearch
+from neqdmft.dmft.problem import Problem
+from neqdmft.dmft.stepping import converge_steps, step_failure
+from neqdmft.dmft.system import System
+
+Rows = Sequence[Mapping[str, float]]
+Series = dict[str, RealArray]
+
+
+class Evolution:
+    """Takes the steps of a system.
+
+    Attributes
+    ----------
+    count
+        The number of times that are done.
+    equilibrium, measured, iterations
+        The measurements in equilibrium; those at all times, by name; and each step's iterations.
+    in_step
+        Whether a step has been begun and not completed.
+    seconds
+        The time that each stage has taken.
+    """
+
+    def __init__(self, problem: Problem, grid: ContourGrid) -> None:
+        self.problem, self.grid = problem, grid
+        self.system = System(problem, grid)
+        self.search = EquilibriumSearch(self.system)
+        self.count, self.in_step = 0, False
+        self.equilibrium: dict[str, float] = {}
+        self.measured: Series = {}
+        self.iterations = np.zeros(len(grid.t), np.intp)
+        self.seconds = dict.fromkeys(["setup", "equilibrium", "steps"], 0.0)
+
+    @property
+    def next_steps(self) -> range:
+        """The steps to take next; the first ones belong together."""
+        return range(self.count, max(self.count, self.grid.start) + 1)
+
+    def equilibrate(self, search: Callable[[], None] | None = None) -> None:
+        """Find the initial state, by default from free electrons."""
+        with self.timed("equilibrium"), np.errstate(all="ignore"):
+            (search or self.search.run)()
+            self.equilibrium = self.system.measure(EQUILIBRIUM)
+
+    def propagate(self, steps: range, guess: Callable[[int], None] | None = None) -> None:
+        """Take steps that belong together; `guess` may write better ones than the predictor."""
+        self.in_step = True
+        with self.timed("steps"), np.errstate(all="ignore"):
+            iterations = converge_steps(self.system, steps, guess)
+            rows = [self.system.measure(step) for step in steps]
+        if not all(math.isfinite(x) for row in rows for x in row.values()):
+            raise step_failure(self.system, steps[-1], "turned NaN")
+        self.iterations[steps.start : steps.stop] = iterations
+        self.record(steps, rows)
+        self.in_step = False
+
+    def record(self, steps: range, rows: Rows) -> None:
+        """Keep the measurements of some steps, which are then the last that are done."""
+        if steps.start == 0:
+            self.measured = {name: np.zeros(len(self.grid.t)) for name in rows[0]}
+        for step, row in zip(steps, rows, strict=True):
+            for name, values in self.measured.items():
+                values[step] = row[name]
+        self.count = steps.stop
+
+    def row(self, step: int) -> dict[str, float]:
+        """Return the measurements of a step."""
+        return {name: float(values[step]) for name, values in self.measured.items()}
+
+    def series(self, rows: Rows = ()) -> Series:
+        """Return the observables over time, so far or from these measurements."""
+        if rows:
+            series = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        else:
+            series = {name: x[: self.count].copy() for name, x in self.measured.items()}
+        power = series.pop("power")
+        if power.any() or self.problem.field:
+            series |= {"power": power, "work": integral(power, self.grid.dt, self.grid.order)}
+        return series
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        """Count the time inside towards a stage."""
+        start = perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[stage] += perf_counter() - start

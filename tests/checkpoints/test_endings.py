@@ -1,0 +1,175 @@
+"""Signals, failed steps, full disks and kills."""
+
+import errno
+import os
+import signal
+import time
+import traceback
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import neqdmft as nq
+from neqdmft import simulation
+from neqdmft.checkpoints import keeper
+from neqdmft.io import sheltered
+from resuming import difference, stopped_at, watching
+
+TIME = nq.Transient(beta=2, t_max=0.8, dt=0.05, order=4)
+NOUNS = {
+    "model": nq.Hubbard(U=nq.Quench(before=0, after=1)),
+    "lattice": nq.Bethe(v=0.5),
+    "solver": nq.IPT(),
+    "time": TIME,
+}
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return nq.solve(**NOUNS)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "c.h5"
+
+
+def once_at(step, action):
+    pending = [action]
+    return lambda steps: pending.pop()() if step in steps and pending else None
+
+
+@pytest.mark.parametrize(
+    ("number", "short", "times"),
+    [(signal.SIGTERM, 10, 11), (signal.SIGINT, 10, 11), (signal.SIGTERM, 0, 10)],
+)
+def test_a_signal_saves_first_and_waits_only_for_a_short_step(
+    number, short, times, path, whole, monkeypatch
+):
+    monkeypatch.setattr(simulation, "_SHORT_STEP", short)
+    handler = signal.getsignal(number)
+    with (
+        watching(once_at(10, lambda: signal.raise_signal(number))),
+        pytest.raises(KeyboardInterrupt, match=number.name),
+    ):
+        nq.solve(**NOUNS, checkpoint=path)
+    assert signal.getsignal(number) == handler
+    assert len(nq.load(path).t) == times
+    assert difference(nq.solve(**NOUNS, checkpoint=path, resume=True), whole) < 1e-12
+
+
+def test_a_failed_step_is_resumed_with_more_iterations(path):
+    nouns = NOUNS | {"model": nq.Hubbard(U="3*t**4"), "time": replace(TIME, tolerance=1e-11)}
+    with warnings.catch_warnings(action="ignore"):
+        whole = nq.solve(**nouns)
+        run = nq.Simulation(**nouns, checkpoint=path)
+        for _ in range(10):
+            run.step()
+        object.__setattr__(run.problem.time, "max_iterations", 1)
+        with pytest.raises(nq.ConvergenceError, match="max_iterations = 1"):
+            run.run()
+        assert len(nq.load(path).t) == 10
+        more = nouns | {"time": replace(nouns["time"], max_iterations=50)}
+        with watching() as steps:
+            assert difference(nq.solve(**more, resume=path), whole) < 1e-12
+    assert 6 not in steps
+
+
+def test_a_full_disk_keeps_the_last_checkpoint_and_the_run(path, whole, monkeypatch):
+    def full(stream, data):
+        stream._hold(OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)))
+        return len(memoryview(data).cast("B"))
+
+    stopped_at(8, NOUNS, path)
+    monkeypatch.setattr(sheltered._File, "write", full)
+    with pytest.warns(UserWarning, match="could not write the checkpoint .* No space left"):
+        resumed = nq.solve(**NOUNS, checkpoint=path, resume=True)
+    assert difference(resumed, whole) < 1e-12
+    assert len(nq.load(path).t) == 9
+    assert os.listdir(path.parent) == [path.name]
+
+
+def test_a_simulation_saves_when_asked(path):
+    run = nq.Simulation(**NOUNS, checkpoint=path, checkpoint_every=float("inf"))
+    for _ in range(6):
+        run.step()
+    assert not path.exists()
+    run.save_checkpoint()
+    assert nq.Simulation(**NOUNS, resume=path).t == run.t
+    with pytest.raises(nq.InputError, match="name of a checkpoint"):
+        nq.Simulation(**NOUNS).save_checkpoint()
+
+
+@pytest.mark.parametrize("cost", [0.1, 15, 200])
+def test_writes_are_paced_to_cost_under_five_percent(cost, path, monkeypatch):
+    class Run:
+        clock = writing = steps = 0
+
+        def progress(self):
+            return self.steps
+
+        def write(self, path, progress):
+            self.clock, self.writing = self.clock + cost, self.writing + cost
+
+    run = Run()
+    monkeypatch.setattr(keeper, "perf_counter", lambda: run.clock)
+    watcher = keeper.Keeper(keeper.Plan(path), nq.parallel.ALONE)
+    watcher.watch(run, 0)
+    while run.clock < 86400:
+        run.clock, run.steps = run.clock + 30, run.steps + 1
+        if watcher.due():
+            watcher.save()
+    assert 10 * cost < run.writing < 0.05 * run.clock
+
+
+SAMPLER = nq.CTINT(seed=1, chains=2, max_seconds=1e-9)  # which ends it after the fewest batches
+STEADY = {"baths": [nq.FermionBath(gamma=0.3)], "time": nq.Steady(beta=2, accuracy=1e-3)}
+KILLED = [
+    NOUNS | {"lattice": nq.Chain(v=0.5, mesh=4), "field": nq.Field(A="0.3*sin(t)")},
+    NOUNS | {"solver": nq.NCA(), "time": replace(TIME, t_max=0.4)},
+    NOUNS | {"solver": SAMPLER, "time": replace(TIME, t_max=0.15)},
+    NOUNS | STEADY | {"model": nq.Hubbard(U=1)},
+]
+
+
+def child_ends_within(seconds, nouns, path):
+    """Resume in a child, and kill that unless it ends in time."""
+    if (child := os.fork()) == 0:
+        try:
+            nq.solve(**nouns, checkpoint=path, checkpoint_every=0.03, resume=True)
+            os._exit(0)
+        finally:
+            traceback.print_exc()
+            os._exit(1)
+    time.sleep(seconds)
+    os.kill(child, signal.SIGKILL)
+    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    assert code in (0, -signal.SIGKILL)
+    return code == 0
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::neqdmft.errors.AccuracyWarning")
+@pytest.mark.parametrize("nouns", KILLED, ids=["momenta", "nca", "ct_int", "steady"])
+def test_kills_at_random_moments(nouns, path):
+    """Each of the four cases is killed 13 times or more, and at least once inside a write."""
+    whole, start = nq.solve(**nouns), time.perf_counter()
+    nq.solve(**nouns, checkpoint=path.with_name("timed.h5"), checkpoint_every=0.03)
+    duration, random = time.perf_counter() - start, np.random.default_rng(0)
+    kills = inside_writes = 0
+    for _ in range(300):
+        ended = child_ends_within(random.uniform(0, 0.5 * duration), nouns, path)
+        kills += not ended
+        inside_writes += any(path.parent.glob(".*.tmp"))
+        enough = kills >= 13 and inside_writes > 0
+        if path.exists():
+            nq.load(path)
+        if ended or enough:
+            assert difference(nq.solve(**nouns, checkpoint=path, resume=True), whole) < 1e-12
+            assert not any(path.parent.glob(".*.tmp"))
+            path.unlink()
+        if enough:
+            break
+    assert enough
