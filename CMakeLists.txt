@@ -45,10 +45,17 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
 endif()
 set(NEQDMFT_INSTRUCTION_SETS ${instruction_sets} CACHE STRING "The instruction sets to build for")
 
+# Reading these takes longer than compiling most files.
+set(standard_headers <algorithm> <array> <cmath> <complex> <functional> <memory> <string> <vector>)
+if("avx512" IN_LIST instruction_sets)
+  list(APPEND standard_headers <immintrin.h>)
+endif()
+
 file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS cpp/kernels/*.cpp)
 foreach(isa IN LISTS NEQDMFT_INSTRUCTION_SETS)
   add_library(kernels_${isa} STATIC ${kernel_sources})
   target_include_directories(kernels_${isa} PUBLIC cpp)
+  target_precompile_headers(kernels_${isa} PRIVATE ${standard_headers})
   target_link_libraries(kernels_${isa} PUBLIC Eigen3::Eigen Threads::Threads)
   target_compile_options(kernels_${isa} PUBLIC
     ${flags_${isa}} -ffp-contract=fast -fno-tree-vectorize -fno-math-errno -Wall -Wextra -Wshadow
@@ -63,6 +70,7 @@ if(NEQDMFT_PYTHON)
   add_library(bindings OBJECT ${binding_sources})
   target_link_libraries(bindings PRIVATE kernels_baseline pybind11::module)
   target_compile_options(bindings PRIVATE -O1)
+  target_precompile_headers(bindings PRIVATE <pybind11/complex.h> <pybind11/numpy.h>)
   foreach(isa IN LISTS NEQDMFT_INSTRUCTION_SETS)
     pybind11_add_module(${isa} NO_EXTRAS $<TARGET_OBJECTS:bindings> cpp/bindings/entry.cpp)
     target_compile_options(${isa} PRIVATE -O0)

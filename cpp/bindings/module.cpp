@@ -41,6 +41,7 @@ void bind_all(py::module_& module) {
   module.def("supported_instruction_sets", &supported_instruction_sets);
   module.def("thread_count", &thread_count);
   module.def("set_thread_count", &set_thread_count);
+  module.def("work_alone", &work_alone);
   bind_storage(module);
   bind_slices(module);
   bind_equations(module);

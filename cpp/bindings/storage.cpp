@@ -131,12 +131,11 @@ void bind_storage(py::module_& module) {
       .def("load", &load)
       .def("store", &store)
       .def("gather", &gather)
-      .def("extrapolate", &History::extrapolate)
+      .def("extrapolate", [](History& self, int step, int points) { self.extrapolate(step, points); })
       .def("stored", &stored)
       .def("restore", &restore)
-      .def("bytes", &History::bytes)
+      .def("bytes", [](const History& self) { return self.bytes(); })
       .def("newest", [](const History& self) { return self.spectral.newest(); })
-      .def("oldest", [](const History& self) { return self.spectral.oldest_line(); })
       .def("rank", [](const History& self) {
         return std::max(self.spectral.largest_rank(), self.keldysh.largest_rank());
       });

@@ -10,6 +10,9 @@ namespace neqdmft {
 
 inline constexpr int kAnySize = 0;
 
+// Whether blocks are large enough to vectorise, and strips of them to go to products.hpp.
+constexpr bool is_large(int size) { return size == kAnySize || size > 2; }
+
 // A square matrix of D orbitals, zero at first. Loops that use blocks are marked `flatten`, so
 // that small ones live in registers.
 template <class V, int D>
@@ -29,35 +32,34 @@ class Block {
   }
   static Block identity(int size) { return diagonal(size, {1, 0}); }
 
-  // Entry (a, b) is source[a * row_stride + b * column_stride].
-  static Block load(int size, const Complex<V>* source, std::ptrdiff_t row_stride,
-                    std::ptrdiff_t column_stride) {
-    Block result(size);
-    result.each([&](int a, int b) { result(a, b) = source[a * row_stride + b * column_stride]; });
-    return result;
-  }
+  // From a column-major matrix, and back.
   static Block load_columns(int size, const Complex<V>* source, std::ptrdiff_t stride) {
+    Block result(size);
     if constexpr (kInPacks) {
-      Block result(size);
-      result.each_pack(
-          [&](Pack& pack, int a, int b) { pack = packs::load(source + b * stride + a, size - a); });
-      return result;
+      Pack* own = result.entries_.packs();
+      result.each_pack([=](int p, int a, int b) {
+        own[p] = packs::load(source + b * stride + a, (D == kAnySize ? size : D) - a);
+      });
     } else {
-      return load(size, source, 1, stride);
+      result.each([&](int a, int b) { result(a, b) = source[b * stride + a]; });
     }
+    return result;
   }
   void store_columns(Complex<V>* target, std::ptrdiff_t stride) const {
     if constexpr (kInPacks) {
-      each_pack([&](Pack pack, int a, int b) {
-        packs::store(target + b * stride + a, pack, size() - a);
+      each_pack([=, own = entries_.packs(), d = size()](int p, int a, int b) {
+        packs::store(target + b * stride + a, own[p], d - a);
       });
     } else {
       each([&](int a, int b) { target[b * stride + a] = (*this)(a, b); });
     }
   }
+
   // The matrix at `index` in a C-ordered array of shape (..., size, size).
   static Block load(int size, const Complex<V>* array, std::ptrdiff_t index) {
-    return load(size, array + index * size * size, size, 1);
+    Block result(size);
+    result.each([&](int a, int b) { result(a, b) = array[(index * size + a) * size + b]; });
+    return result;
   }
   void store(Complex<V>* array, std::ptrdiff_t index) const {
     each([&](int a, int b) { array[(index * size() + a) * size() + b] = (*this)(a, b); });
@@ -71,11 +73,14 @@ class Block {
   void each(const Function& function) const {
     if constexpr (D == 1) {
       function(0, 0);
-    } else if constexpr (D == kAnySize) {
-      each_of_many(size(), function);
-    } else {
+    } else if constexpr (D == 2) {
 #pragma GCC unroll 4
       for (int index = 0; index < D * D; ++index) function(index / D, index % D);
+    } else {
+      out_of_line([&, d = size()] {
+        for (int b = 0; b < (D == kAnySize ? d : D); ++b)
+          for (int a = 0; a < (D == kAnySize ? d : D); ++a) function(a, b);
+      });
     }
   }
 
@@ -87,9 +92,10 @@ class Block {
 
   template <class W>
   void add_scaled(double factor, const Block<W, D>& other) {
-    if constexpr (D == kAnySize && std::is_same_v<V, W>) {
-      Pack *own = entries_.packs(), *added = other.entries_.packs();
-      for (int p = 0, count = entries_.count(); p < count; ++p) own[p] += factor * added[p];
+    if constexpr (is_large(D) && std::is_same_v<V, W>) {
+      each_pack([factor, own = entries_.packs(), added = other.entries_.packs()](int p, int, int) {
+        own[p] += factor * added[p];
+      });
     } else {
       each([&](int a, int b) { (*this)(a, b) += factor * other(a, b); });
     }
@@ -98,9 +104,8 @@ class Block {
   // By a number, or by one for each lane.
   template <class Factor>
   void scale(Factor factor) {
-    if constexpr (D == kAnySize) {
-      Pack* own = entries_.packs();
-      for (int p = 0, count = entries_.count(); p < count; ++p) own[p] *= factor;
+    if constexpr (is_large(D)) {
+      each_pack([factor, own = entries_.packs()](int p, int, int) { own[p] *= factor; });
     } else {
       each([&](int a, int b) { (*this)(a, b).re *= factor, (*this)(a, b).im *= factor; });
     }
@@ -108,7 +113,9 @@ class Block {
 
   void scale_by_i(double factor) {
     if constexpr (kInPacks) {
-      each_pack([&](Pack& pack, int, int) { pack = factor * packs::times_i(pack); });
+      each_pack([factor, own = entries_.packs()](int p, int, int) {
+        own[p] = factor * packs::times_i(own[p]);
+      });
     } else {
       each([&](int a, int b) {
         (*this)(a, b) = {-factor * (*this)(a, b).im, factor * (*this)(a, b).re};
@@ -132,35 +139,46 @@ class Block {
  private:
   template <class, int>
   friend class Block;
-  static constexpr bool kInPacks = D == kAnySize && kLanes<V> == 1;
+  static constexpr bool kInPacks = is_large(D) && kLanes<V> == 1;
 
   template <class Function>
-  [[gnu::noinline, gnu::flatten]] static void each_of_many(int size, const Function function) {
-    for (int b = 0; b < size; ++b)
-      for (int a = 0; a < size; ++a) function(a, b);
+  [[gnu::noinline, gnu::flatten]] static void out_of_line(const Function function) {
+    function();
   }
 
-  // Calls function(pack, a, b) with the entry at which each pack starts.
+  // Calls function(index, a, b) for each pack, with the entry at which it starts.
   template <class Function>
   void each_pack(const Function& function) const {
-    Pack* pack = entries_.packs();
-    for (int b = 0, d = size(); b < d; ++b)
-      for (int a = 0; a < d; a += packs::kNumbers) function(*pack++, a, b);
+    if constexpr (D == kAnySize) {
+      out_of_line([function, d = size(), count = entries_.count()] {
+        for (int p = 0, a = 0, b = 0; p < count; ++p) {
+          function(p, a, b);
+          if ((a += packs::kNumbers) >= d) a = 0, ++b;
+        }
+      });
+    } else {
+      constexpr int kCount = PackedEntries<D>::count(), kPerColumn = kCount / D;
+#pragma GCC unroll 4
+      for (int p = 0; p < kCount; ++p) function(p, p % kPerColumn * packs::kNumbers, p / kPerColumn);
+    }
   }
 
-  [[gnu::noinline]] void add_product_in_packs(const Block& left, const Block& right) {
-    each_pack([&, d = size()](Pack& pack, int a, int b) {
-      Pack by_re = pack, by_im = {};
+  [[gnu::noinline, gnu::flatten]] void add_product_in_packs(const Block& left, const Block& right) {
+    each_pack([&, own = entries_.packs(), d = size()](int p, int a, int b) {
+      Pack by_re = own[p], by_im = {};
+#pragma GCC unroll 4
       for (int c = 0; c < d; ++c) {
         const Pack column = packs::load(&left(a, c));
         by_re += column * right(c, b).re;
         by_im += column * right(c, b).im;
       }
-      pack = by_re + packs::times_i(by_im);
+      own[p] = by_re + packs::times_i(by_im);
     });
   }
 
-  std::conditional_t<D == kAnySize, AnyEntries<V>, FixedEntries<V, D>> entries_;
+  std::conditional_t<D == kAnySize, AnyEntries<V>,
+                     std::conditional_t<kInPacks, PackedEntries<D>, FixedEntries<V, D>>>
+      entries_;
 };
 
 template <class V, class W, int D>
@@ -244,10 +262,14 @@ template <class V, int D>
 }
 
 // Calls function(integral_constant<int, D>) with the D that serves this many orbitals.
-template <class Function>
+template <class V, class Function>
 decltype(auto) with_block_size(int orbitals, const Function& function) {
   if (orbitals == 1) return function(std::integral_constant<int, 1>{});
   if (orbitals == 2) return function(std::integral_constant<int, 2>{});
+  if constexpr (kLanes<V> == 1 && kPackWidth > 2) {
+    if (orbitals == 3) return function(std::integral_constant<int, 3>{});
+    if (orbitals == 4) return function(std::integral_constant<int, 4>{});
+  }
   return function(std::integral_constant<int, kAnySize>{});
 }
 

@@ -1,9 +1,6 @@
 // Where a Block keeps its entries, column by column.
 #pragma once
 
-#include <algorithm>
-#include <memory>
-
 #include "kernels/base/packs.hpp"
 
 namespace neqdmft {
@@ -18,21 +15,49 @@ struct FixedEntries {
   Complex<V> entries[D * D];
 };
 
-// For a size that is known only at run time; small blocks need no allocation. A column of single
-// numbers is padded with zeros to whole packs, so that loops over packs() serve for any V.
+// A column of single numbers is padded with zeros to whole packs, so that loops over packs() serve
+// for any V.
+template <class V>
+constexpr int column_stride(int size) {
+  const int padding = kLanes<V> == 1 ? packs::kNumbers : 1;
+  return (size + padding - 1) / padding * padding;
+}
+
+template <int D>
+class PackedEntries {
+ public:
+  explicit PackedEntries(int) {}
+  static constexpr int size() { return D; }
+  Scalar& operator()(int a, int b) { return reinterpret_cast<Scalar*>(packs_)[b * kStride + a]; }
+  const Scalar& operator()(int a, int b) const {
+    return reinterpret_cast<const Scalar*>(packs_)[b * kStride + a];
+  }
+
+  static constexpr int count() { return kCount; }
+  Pack* packs() { return packs_; }
+  const Pack* packs() const { return packs_; }
+
+ private:
+  static constexpr int kStride = column_stride<double>(D), kCount = kStride * D / packs::kNumbers;
+  Pack packs_[kCount] = {};
+};
+
+// For a size that is known only at run time; small blocks need no allocation.
 template <class V>
 class AnyEntries {
  public:
-  explicit AnyEntries(int size) : AnyEntries(size, Unfilled{}) {
-    for (int p = 0; p < count_; ++p) packs_[p] = opaque(Pack{});
+  [[gnu::noinline]] explicit AnyEntries(int size) : AnyEntries(size, Unfilled{}) {
+    for (int p = 0; p < count_; ++p) packs_[p] = packs::in_register(Pack{});
   }
-  AnyEntries(const AnyEntries& other) : AnyEntries(other.size_, Unfilled{}) { *this = other; }
+  [[gnu::noinline]] AnyEntries(const AnyEntries& other) : AnyEntries(other.size_, Unfilled{}) {
+    *this = other;
+  }
   // Blocks keep their size for life.
-  AnyEntries& operator=(const AnyEntries& other) {
-    for (int p = 0; p < count_; ++p) packs_[p] = opaque(other.packs_[p]);
+  [[gnu::noinline]] AnyEntries& operator=(const AnyEntries& other) {
+    for (int p = 0; p < count_; ++p) packs_[p] = packs::in_register(other.packs_[p]);
     return *this;
   }
-  ~AnyEntries() {
+  [[gnu::noinline]] ~AnyEntries() {
     if (count_ > kInPlace) delete[] packs_;
   }
 
@@ -45,22 +70,13 @@ class AnyEntries {
 
  private:
   struct Unfilled {};
-  static constexpr int kPadding = kLanes<V> == 1 ? packs::kNumbers : 1;
   static constexpr int kInPlace = kLanes<V> == 1 ? 64 / packs::kNumbers : 32;
 
   AnyEntries(int size, Unfilled)
       : size_(size),
-        stride_((size + kPadding - 1) / kPadding * kPadding),
+        stride_(column_stride<V>(size)),
         count_(static_cast<int>(stride_ * size * sizeof(Complex<V>) / sizeof(Pack))),
         packs_(count_ > kInPlace ? new Pack[count_] : in_place_) {}
-
-  // Keeps the compiler from turning a loop over a few packs into a call of memcpy or memset.
-  static Pack opaque(Pack pack) {
-#if defined(__x86_64__)
-    asm("" : "+v"(pack));
-#endif
-    return pack;
-  }
 
   Complex<V>* numbers() const { return reinterpret_cast<Complex<V>*>(packs_); }
 

@@ -26,13 +26,19 @@ Pack shuffle(Pack a, Pack b, Index) {
   }(std::make_integer_sequence<int, kPackWidth>{});
 }
 
+// Keeps the compiler from reading a pack again for each use, and from turning a short loop into a
+// call of memcpy.
+inline Pack in_register(Pack pack) {
+#if defined(__x86_64__)
+  asm("" : "+v"(pack));
+#endif
+  return pack;
+}
+
 inline Pack load(const Scalar* source) {
   Pack pack;
   std::memcpy(&pack, source, sizeof pack);
-#if defined(__x86_64__)
-  asm("" : "+v"(pack));  // or the compiler reads it again for each use
-#endif
-  return pack;
+  return in_register(pack);
 }
 
 inline void store(Scalar* target, Pack pack) {
@@ -67,12 +73,35 @@ inline Pack conjugate(Pack z) {
 
 inline Pack times_i(Pack z) { return swap_parts(conjugate(z)); }
 
-// The complex number whose parts are the sums of all lanes of `re` and of `im`.
+// Numbers whose sum has the sums of all lanes of `re` and of `im` as its parts.
+inline Pack interleaved_sums(Pack re, Pack im) {
+  return shuffle(re, im, [](int i) { return i % 2 ? i - 1 + kPackWidth : i; }) +
+         shuffle(re, im, [](int i) { return i % 2 ? i + kPackWidth : i + 1; });
+}
+
+// The sums of neighbouring numbers of a, followed by those of b.
+inline Pack pair_sums(Pack a, Pack b) {
+  return shuffle(a, b, [](int i) { return i / 2 * 4 + i % 2; }) +
+         shuffle(a, b, [](int i) { return i / 2 * 4 + i % 2 + 2; });
+}
+
+// Number i is the sum of all numbers of z[i], for the first kCount of them.
+template <int kCount, int kPacks = kNumbers>
+Pack totals(const Pack* z) {
+  if constexpr (kPacks == 1) {
+    return z[0];
+  } else {
+    const Pack first = totals<kCount, kPacks / 2>(z);
+    if constexpr (kCount <= kPacks / 2) {
+      return pair_sums(first, first);
+    } else {
+      return pair_sums(first, totals<kCount - kPacks / 2, kPacks / 2>(z + kPacks / 2));
+    }
+  }
+}
+
 inline Scalar total(Pack re, Pack im) {
-  Pack z = shuffle(re, im, [](int i) { return i % 2 ? i - 1 + kPackWidth : i; }) +
-           shuffle(re, im, [](int i) { return i % 2 ? i + kPackWidth : i + 1; });
-  if constexpr (kPackWidth > 4) z += shuffle(z, z, [](int i) { return (i + 4) % kPackWidth; });
-  if constexpr (kPackWidth > 2) z += shuffle(z, z, [](int i) { return (i + 2) % kPackWidth; });
+  const Pack parts = interleaved_sums(re, im), z = totals<1>(&parts);
   return {z[0], z[1]};
 }
 

@@ -29,7 +29,13 @@ struct Direct {
     for (; j + kNumbers <= columns.end; j += kNumbers) add(j);
     if (j < columns.end) add(j, columns.end - j);
 #pragma GCC unroll 8
-    for (int r = 0; r < R; ++r) out[first + r] += total(straight[r], crossed[r]);
+    for (int r = 0; r < R; ++r) straight[r] = interleaved_sums(straight[r], crossed[r]);
+    constexpr int kCount = std::min(R, kNumbers);
+#pragma GCC unroll 8
+    for (int r = 0; r < R; r += kCount) {
+      Scalar* sums = out + first + r;
+      store(sums, load(sums, kCount) + totals<kCount>(straight + r), kCount);
+    }
   }
 
   template <int R>

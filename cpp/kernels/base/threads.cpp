@@ -22,6 +22,7 @@ constexpr auto kStayAwake = std::chrono::microseconds(300);
 constexpr int kSpinsBeforeYield = 2000;
 
 std::atomic<int> wanted_threads{1};
+thread_local bool alone = false;
 
 template <class Condition>
 bool spin_for(const Condition& condition) {
@@ -114,7 +115,9 @@ Pool& pool() {
 
 }  // namespace
 
-int thread_count() { return wanted_threads; }
+int thread_count() { return alone ? 1 : wanted_threads.load(); }
+
+void work_alone() { alone = true; }
 
 void set_thread_count(int count) {
   require(count >= 1 && count <= 1024, "the number of threads must be from 1 to 1024");

@@ -74,7 +74,7 @@ class ConvolutionOf final : public Convolution {
 }  // namespace
 
 std::unique_ptr<Convolution> Convolution::create(const Grid& grid, int orbitals) {
-  return with_block_size(
+  return with_block_size<double>(
       orbitals, [&]<int D>(std::integral_constant<int, D>) -> std::unique_ptr<Convolution> {
         return std::make_unique<ConvolutionOf<D>>(grid, orbitals);
       });

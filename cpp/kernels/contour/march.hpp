@@ -42,7 +42,7 @@ class March {
         window_(grid.quadrature.order(), orbitals),
         z_(grid.widest(), orbitals),
         weighted_(grid.widest(), orbitals),
-        corrections_(D == kAnySize ? grid.widest() : 0, orbitals) {}
+        corrections_(is_large(D) ? grid.widest() : 0, orbitals) {}
 
   // The z of the last march.
   const Series<V>& values() const { return z_; }
@@ -134,7 +134,7 @@ class March {
       return value;
     };
     const int reach = std::max(rule.span() - 1, in_tile);
-    if constexpr (D == kAnySize) {
+    if constexpr (is_large(D)) {
       for (int back = 1; back <= reach; ++back)
         corrections_.set(j - kDirection * back, missing(back));
       if constexpr (kDirection == kForward) {
@@ -144,7 +144,7 @@ class March {
       }
     }
     Block<V, D> known = source.template get<D>(j);
-    if constexpr (D != kAnySize)
+    if constexpr (!is_large(D))
       for (int back = reach; back > 0; --back) known += entry(back) * missing(back);
     const Block<V, D> z = closure.next(j, known, grid_.dt * rule.adams(0) * entry(0));
     z_.set(j, z);

@@ -162,12 +162,13 @@ class ModePacks {
 // Makes the Equation<V, D> that suits the modes: packs pay once most lanes are full.
 template <class Base, template <class, int> class Equation>
 std::unique_ptr<Base> create_for_modes(const Grid& grid, const Modes& modes) {
-  return with_block_size(modes.orbitals,
-                         [&]<int D>(std::integral_constant<int, D>) -> std::unique_ptr<Base> {
-                           if (2 * modes.count <= kPackWidth)
-                             return std::make_unique<Equation<double, D>>(grid, modes);
-                           return std::make_unique<Equation<Pack, D>>(grid, modes);
-                         });
+  const auto create = [&]<class V>(V) {
+    return with_block_size<V>(
+        modes.orbitals, [&]<int D>(std::integral_constant<int, D>) -> std::unique_ptr<Base> {
+          return std::make_unique<Equation<V, D>>(grid, modes);
+        });
+  };
+  return 2 * modes.count <= kPackWidth ? create(0.0) : create(Pack{});
 }
 
 }  // namespace neqdmft

@@ -128,7 +128,7 @@ class Sweep {
     add_product(direct.rows(), rows, {direct.dense_from(corner), corner}, negated_, sum);
     add_adjoint_product(mirror.rows(), rows, {mirror.dense_from(corner), corner}, weighted_, sum);
     for (int i = corner; i < rows.end; ++i) {
-      if constexpr (D == kAnySize) {
+      if constexpr (is_large(D)) {
         add_product(direct.rows(), {i, i + 1}, {corner, i + 1}, negated_, sum);
         add_adjoint_product(mirror.rows(), {i, i + 1}, {corner, i}, weighted_, sum);
       } else {

@@ -60,7 +60,7 @@ Columns<Scalar> span(RowList& basis, Columns<Scalar> x, int length, double toler
     project_out(basis, {0, basis.size()}, length, direction, scratch<Scalar, 3>(most, 1));
     const double norm = std::sqrt(squared_norm(direction[0], length));
     if (!(norm > 0)) break;
-    copy_conjugate(direction[0], length, 1 / norm, basis.add(length));
+    copy_conjugate(direction[0], length, 1 / norm, basis.add());
     project_out(basis, {basis.size() - 1, basis.size()}, length, x, c);
   }
   return c;
@@ -87,26 +87,26 @@ void add_two_products(const RowList& first, int inner, Columns<const Complex<V>>
 
 }  // namespace
 
-Scalar* RowList::add(int length) {
-  Scalar* line = lines_.emplace_back(length).data();
-  addresses_.push_back(line);
-  return line;
+Scalar* RowList::add() {
+  const std::ptrdiff_t stride = padded_length(length_);
+  if ((size() + 1) * stride > std::ssize(numbers_)) lay_out(size() + 1 + size() / 2, 0, 0);
+  return addresses_.emplace_back(numbers_.data() + size() * stride);
 }
 
-void RowList::pad(int before, int after) {
-  for (int k = 0; k < size() && before + after > 0; ++k) {
-    AlignedVector<Scalar> longer(before + lines_[k].size() + after);
-    std::copy(lines_[k].begin(), lines_[k].end(), longer.begin() + before);
-    lines_[k] = std::move(longer);
-    addresses_[k] = lines_[k].data();
+void RowList::lay_out(int capacity, int before, int after) {
+  const std::ptrdiff_t stride = padded_length(before + length_ + after);
+  AlignedVector<Scalar> numbers(capacity * stride);
+  for (int k = 0; k < size(); ++k) {
+    std::copy_n(addresses_[k], length_, numbers.data() + k * stride + before);
+    addresses_[k] = numbers.data() + k * stride;
   }
+  numbers_ = std::move(numbers), length_ += before + after;
 }
 
 LowRank::LowRank(Range rows, Range columns, int rank, const Scalar* factors)
-    : rows_(rows), columns_(columns) {
+    : rows_(rows), columns_(columns), left_(rows.size(), rank), right_(columns.size(), rank) {
   for (const auto& [factor, length] : {std::pair{&left_, rows.size()}, {&right_, columns.size()}})
-    for (int k = 0; k < rank; ++k, factors += length)
-      std::copy_n(factors, length, factor->add(length));
+    for (int k = 0; k < rank; ++k, factors += length) std::copy_n(factors, length, factor->add());
 }
 
 void LowRank::append(Rows matrix, Range rows, int first_column, double tolerance) {
@@ -130,7 +130,7 @@ void LowRank::append(Rows matrix, Range rows, int first_column, double tolerance
 
   left_.pad(0, rows.end - rows_.end);
   rows_.end = rows.end;
-  while (left_.size() < rank()) left_.add(rows_.size());
+  while (left_.size() < rank()) left_.add();
   for (int k = 0; k < rank(); ++k)
     for (int i = 0; i < strip.count; ++i) left_[k][rows.begin - rows_.begin + i] = c[i][k];
 }
@@ -145,14 +145,17 @@ void LowRank::finish(double tolerance) {
   }
   const Columns<Scalar> lines = scratch<Scalar, 0>(height, rank());
   for (int k = 0; k < rank(); ++k) copy_conjugate(left_[k], height, -1, lines[k]);
-  RowList left, right;
+  RowList left(height, rank());
   const Columns<Scalar> c = span(left, lines, height, tolerance / gain);
-  if (left.size() == rank()) return;
-  for (int m = 0; m < left.size(); ++m) {
-    Scalar* line = right.add(width);
-    for (int k = 0; k < rank(); ++k) add_multiple(c[k][m], right_[k], width, line);
+  if (left.size() < rank()) {
+    RowList right(width, left.size());
+    for (int m = 0; m < left.size(); ++m) {
+      Scalar* line = right.add();
+      for (int k = 0; k < rank(); ++k) add_multiple(c[k][m], right_[k], width, line);
+    }
+    left_ = std::move(left), right_ = std::move(right);
   }
-  left_ = std::move(left), right_ = std::move(right);
+  left_.shrink(), right_.shrink();
 }
 
 void LowRank::copy_factors(std::vector<Scalar>& factors) const {

@@ -10,25 +10,31 @@
 
 namespace neqdmft {
 
-// Rows of equal length.
+// Rows of equal length, one after the other in memory.
 class RowList {
  public:
-  RowList() = default;
+  explicit RowList(int length = 0, int capacity = 0) { lay_out(capacity, 0, length); }
   RowList(RowList&&) = default;
   RowList& operator=(RowList&&) = default;
 
-  int size() const { return static_cast<int>(lines_.size()); }
+  int size() const { return static_cast<int>(addresses_.size()); }
   Rows rows() const { return addresses_.data(); }
-  Scalar* operator[](int k) { return lines_[k].data(); }
+  Scalar* operator[](int k) { return addresses_[k]; }
 
   // Adds a row of zeros, and returns it.
-  Scalar* add(int length);
+  Scalar* add();
   // Puts zeros before and after each row.
-  void pad(int before, int after);
+  void pad(int before, int after) {
+    if (before + after > 0) lay_out(size(), before, after);
+  }
+  void shrink() { lay_out(size(), 0, 0); }
 
  private:
-  std::vector<AlignedVector<Scalar>> lines_;
-  std::vector<const Scalar*> addresses_;
+  void lay_out(int capacity, int before, int after);
+
+  int length_ = 0;
+  AlignedVector<Scalar> numbers_;
+  std::vector<Scalar*> addresses_;
 };
 
 class LowRank {
