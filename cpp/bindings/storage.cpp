@@ -131,7 +131,8 @@ void bind_storage(py::module_& module) {
       .def("load", &load)
       .def("store", &store)
       .def("gather", &gather)
-      .def("extrapolate", [](History& self, int step, int points) { self.extrapolate(step, points); })
+      .def("extrapolate",
+           [](History& self, int step, int points) { self.extrapolate(step, points); })
       .def("stored", &stored)
       .def("restore", &restore)
       .def("bytes", [](const History& self) { return self.bytes(); })

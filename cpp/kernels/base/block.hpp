@@ -159,7 +159,8 @@ class Block {
     } else {
       constexpr int kCount = PackedEntries<D>::count(), kPerColumn = kCount / D;
 #pragma GCC unroll 4
-      for (int p = 0; p < kCount; ++p) function(p, p % kPerColumn * packs::kNumbers, p / kPerColumn);
+      for (int p = 0; p < kCount; ++p)
+        function(p, p % kPerColumn * packs::kNumbers, p / kPerColumn);
     }
   }
 

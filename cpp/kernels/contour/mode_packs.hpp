@@ -163,10 +163,10 @@ class ModePacks {
 template <class Base, template <class, int> class Equation>
 std::unique_ptr<Base> create_for_modes(const Grid& grid, const Modes& modes) {
   const auto create = [&]<class V>(V) {
-    return with_block_size<V>(
-        modes.orbitals, [&]<int D>(std::integral_constant<int, D>) -> std::unique_ptr<Base> {
-          return std::make_unique<Equation<V, D>>(grid, modes);
-        });
+    return with_block_size<V>(modes.orbitals,
+                              [&]<int D>(std::integral_constant<int, D>) -> std::unique_ptr<Base> {
+                                return std::make_unique<Equation<V, D>>(grid, modes);
+                              });
   };
   return 2 * modes.count <= kPackWidth ? create(0.0) : create(Pack{});
 }

@@ -1,16 +1,22 @@
 """Convolutions, and the Dyson and Volterra equations, for all times at once."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
 
+from neqdmft._native import kernels
 from neqdmft.contour.equations import Convolution, Dyson, Volterra
 from neqdmft.contour.free import hermitian_matrices
 from neqdmft.contour.function import ContourFunction
-from neqdmft.contour.grid import EQUILIBRIUM
+from neqdmft.contour.grid import EQUILIBRIUM, ContourGrid
+from neqdmft.contour.slices import Slice
 from neqdmft.errors import InputError
 
 _LARGEST_RESIDUAL = 1e-2
+_STEPS_WORTH_THREADS = 100
 
 
 def convolve(left: ContourFunction, right: ContourFunction) -> ContourFunction:
@@ -34,13 +40,18 @@ def solve_dyson(h: Any, self_energy: ContourFunction, *, before: Any = None) -> 
         h on the imaginary branch, for a quench.
     """
     matrices = hermitian_matrices(self_energy.grid, h, before)
-    return ContourFunction.from_slices(Dyson(matrices, self_energy).step)
+    return _all_steps(self_energy.grid, lambda: Dyson(matrices, self_energy).step)
 
 
 def solve_volterra(kernel: ContourFunction, source: ContourFunction) -> ContourFunction:
     """Return the Hermitian X in [1 + F] ∗ X = Q; that needs F ∗ Q = Q ∗ F† and a Hermitian Q."""
-    equation, source = Volterra(kernel), as_hermitian(source)
-    solution = ContourFunction.from_slices(lambda step: equation.step(source[step]))
+    source = as_hermitian(source)
+
+    def stepper() -> Callable[[int], Slice]:
+        equation = Volterra(kernel)
+        return lambda step: equation.step(source[step])
+
+    solution = _all_steps(kernel.grid, stepper)
     # A wrong F would give a Hermitian X that misses the equation, so try it on the last step.
     for step in (EQUILIBRIUM, kernel.grid.steps):
         product = Convolution(solution).step(kernel[step])
@@ -73,3 +84,31 @@ def as_hermitian(function: ContourFunction, tolerance: float = 1e-4) -> ContourF
     return ContourFunction.from_slices(
         lambda step: 0.5 * (function[step] + function.conjugate[step])
     )
+
+
+def _all_steps(grid: ContourGrid, stepper: Callable[[], Callable[[int], Slice]]) -> ContourFunction:
+    """Return the function of a stepper's slices. They are independent, so each thread takes some."""
+    first, threads = stepper(), kernels.thread_count()
+    if threads == 1 or grid.steps < _STEPS_WORTH_THREADS:
+        return ContourFunction.from_slices(first)
+    idle: SimpleQueue[Callable[[int], Slice]] = SimpleQueue()
+    for each in [first, *(stepper() for _ in range(threads - 1))]:
+        idle.put(each)
+
+    def solve(step: int) -> Slice:
+        own = idle.get()
+        try:
+            return own(step)
+        finally:
+            idle.put(own)
+
+    with ThreadPoolExecutor(threads, initializer=kernels.work_alone) as pool:
+        ahead = {}
+
+        def take(step: int) -> Slice:
+            for later in range(step, min(step + 2 * threads, grid.steps) + 1):
+                if later not in ahead:
+                    ahead[later] = pool.submit(solve, later)
+            return ahead.pop(step).result()
+
+        return ContourFunction.from_slices(take)

@@ -17,10 +17,10 @@ _TRIANGLES, _NATIVE = "triangles", "native"
 _BATCH_BYTES = 8 * hdf5.CHUNK_BYTES
 
 
-def write_function(group: h5py.Group, function: ContourFunction, *, exact: bool = False) -> None:
-    """Fill an empty group with a function; as it is in memory, if `exact` or if not dense."""
+def write_function(group: h5py.Group, function: ContourFunction) -> None:
+    """Fill an empty group with a function; as it is in memory, unless it is dense."""
     grid = function.grid
-    storage = _NATIVE if exact or grid.compression or grid.window else _TRIANGLES
+    storage = _NATIVE if grid.compression or grid.window else _TRIANGLES
     hdf5.set_attributes(group, {"storage": storage, "statistics": function.statistics})
     if storage == _NATIVE:
         hdf5.write_array(group, "matsubara", function.matsubara)
@@ -32,7 +32,7 @@ def write_function(group: h5py.Group, function: ContourFunction, *, exact: bool 
         _write_components(hdf5.new_group(group, "conjugate"), function.conjugate)
 
 
-def read_stored(group: h5py.Group) -> dict[str, NDArray[Any]]:
+def _read_stored(group: h5py.Group) -> dict[str, NDArray[Any]]:
     """Return the arrays for `ContourFunction.restore`, from a function written as in memory."""
     hdf5.require_known(group, "storage", _NATIVE)
     arrays = {name: hdf5.read_array(group, name, "ifc") for name in group}
@@ -47,7 +47,7 @@ def read_function(group: h5py.Group, grid: ContourGrid, orbitals: int) -> Contou
     statistics = hdf5.attribute(group, "statistics", str)
     checks.choice("statistics", statistics, ["fermion", "boson"])
     if hdf5.attribute(group, "storage", str) != _TRIANGLES:
-        arrays = read_stored(group)
+        arrays = _read_stored(group)
         hermitian = "conjugate_steps" not in arrays
         function = ContourFunction(grid, orbitals, statistics, hermitian=hermitian)
         function.restore(arrays)
