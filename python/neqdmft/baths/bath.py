@@ -59,9 +59,12 @@ class Bath(ABC):
     ----------
     conserves_density
         Whether it exchanges no electrons.
+    truncates
+        Whether it works with `t_memory`.
     """
 
     kind: ClassVar[str]
+    truncates: ClassVar[bool] = False
     conserves_density: ClassVar[bool]
 
     @abstractmethod

@@ -28,7 +28,7 @@ class BoundedRun(MeteredRun):
     def _rates(self, step: int) -> tuple[float | None, float]:
         if step == 0:  # a new pass over the contour
             self._products = []
-        missing = range(len(self._products), self._grid.width(step))
+        missing = range(len(self._products), self._grid.times(step).stop)
         self._products += [self._with_green(self.self_energy(n)) for n in missing]
         particles = -self._products[step].real if self._fermions else None
         wide = wide_bands(self)

@@ -78,7 +78,7 @@ class FermionBath(ThermalBath):
         beta = self.beta or grid.beta
         if self.spectral_density is None:
             return WideBandRun(block, self.gamma, beta, self.mu)
-        levels, weights = resolving_poles(self.spectral_density, grid.t[-1], beta)
+        levels, weights = resolving_poles(self.spectral_density, grid.lags[-1], beta)
         state = self._own_state(grid.beta, self.mu)
         return _FiniteBandRun(block, levels, self.gamma / np.pi * weights, state)
 

@@ -20,8 +20,7 @@ class MeteredRun(BathRun):
 
     def __init__(self, block: Block, mu: float) -> None:
         self._block, self._grid, self._mu = block, block.green.grid, mu
-        self._flows: list[dict[str, float]] = []
-        self._heat_flow = np.zeros(self._grid.steps + 1)
+        self._heat_flow, self._heat = np.zeros((2, self._grid.steps + 1))
 
     @abstractmethod
     def _rates(self, step: int) -> tuple[float | None, float | None]:
@@ -31,13 +30,19 @@ class MeteredRun(BathRun):
         """Return the flows and the heat taken since t = 0, which all vanish in equilibrium."""
         if step == EQUILIBRIUM:
             return dict.fromkeys(["particle_flow", "energy_flow", "heat_flow", "heat"], 0.0)
-        if step == 0:  # Monte Carlo solvers measure the whole contour again and again
-            self._flows = []
-        width = self._grid.width(step)
-        self._flows += [self._flows_at(n) for n in range(len(self._flows), width)]
-        if "heat_flow" not in (flows := self._flows[step]):
+        grid, start = self._grid, self._grid.start
+        if "heat_flow" not in (flows := self._flows_at(step)):
             return flows
-        return flows | {"heat": float(self._grid.weights(step) @ self._heat_flow[:width])}
+        if step == 0:  # the first integrals reach ahead
+            for later in range(1, start + 1):
+                self._flows_at(later)
+        if step <= start:
+            self._heat[step] = grid.weights(step) @ self._heat_flow[: start + 1]
+        else:
+            last_step = grid.weights(start) - grid.weights(start - 1)
+            gained = last_step @ self._heat_flow[step - start : step + 1]
+            self._heat[step] = self._heat[step - 1] + gained
+        return flows | {"heat": float(self._heat[step])}
 
     def _flows_at(self, step: int) -> dict[str, float]:
         particles, energy = self._rates(step)

@@ -69,7 +69,7 @@ class PhononBath(ThermalBath):
     def attach(self, block: Block) -> BathRun:
         """Return the bath's state for one block."""
         grid = block.green.grid
-        modes = self.modes(grid.t[-1], self.beta or grid.beta)
+        modes = self.modes(grid.lags[-1], self.beta or grid.beta)
         return _PhononRun(block, *modes, self._own_state(grid.beta))
 
     def modes(self, t_max: float, beta: float) -> tuple[RealArray, RealArray]:

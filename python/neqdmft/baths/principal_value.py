@@ -25,18 +25,20 @@ _EXACTLY, _ENDS, _SIZE = 1e4, 5.0, 0.03
 def reciprocal(grid: ContourGrid, step: int) -> RealArray:
     """Return what stands for 1/(t − t′) at the times t′ of a slice."""
     table, width = _table(grid.order), grid.width(step)
-    if step <= _LAST:
+    if step <= _LAST and grid.first(step) == 0:
         return table[step, :width] / grid.dt
-    return np.concatenate([1 / np.arange(step, _LAST // 2, -1), table[-1, _LAST // 2 :]]) / grid.dt
+    far = 1 / np.arange(width - 1, _LAST // 2, -1)
+    return np.concatenate([far, table[-1, _LAST // 2 :]]) / grid.dt
 
 
 def finite_part(grid: ContourGrid, step: int, values: ComplexArray) -> complex:
-    """Return ∫ [f(t′) − f(t)] / (t′ − t) dt′ from 0 to t, for f at the times of a slice."""
-    distances = grid.t[: len(values)] - grid.t[step]
-    distances[step] = 1
-    quotients = (values - values[step]) / distances
-    first = max(step - grid.order, 0)
-    quotients[step] = derivative(values[first:], grid.dt, grid.order)[step - first]
+    """Return ∫ [f(t′) − f(t)] / (t′ − t) dt′ up to t, for f at the times of a slice."""
+    now = step - grid.first(step)
+    distances = grid.t[: len(values)] - grid.t[now]
+    distances[now] = 1
+    quotients = (values - values[now]) / distances
+    first = max(now - grid.order, 0)
+    quotients[now] = derivative(values[first:], grid.dt, grid.order)[now - first]
     return complex(grid.weights(step) @ quotients)
 
 

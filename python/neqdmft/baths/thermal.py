@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -23,6 +23,8 @@ class ThermalBath(Bath):
     spectral_density
         The function that the keys `density` to `column` describe; None if none is given.
     """
+
+    truncates: ClassVar[bool] = True
 
     beta: float | None = None
     in_initial_state: bool | None = None

@@ -20,9 +20,9 @@ class WideBandRun(MeteredRun):
     def __init__(self, block: Block, gamma: float, beta: float, mu: float) -> None:
         super().__init__(block, mu)
         grid, self.damping = self._grid, gamma
-        x = np.pi * grid.t[1:] / beta
+        x = np.pi * grid.lags[1:] / beta
         x_over_sinh = np.append(1, -2 * x * np.exp(-x) / np.expm1(-2 * x))
-        self._smooth = -2 / np.pi * x_over_sinh * np.exp(-1j * mu * grid.t)
+        self._smooth = -2 / np.pi * x_over_sinh * np.exp(-1j * mu * grid.lags)
         self._times_green = Convolution(block.green)
 
     def self_energy(self, step: int) -> Slice:
@@ -40,7 +40,7 @@ class WideBandRun(MeteredRun):
 
     def _smooth_row(self, step: int) -> ComplexArray:
         """Return s(t − t′) for the times t′ of a slice."""
-        distances = step - np.arange(self._grid.width(step))
+        distances = step - self._grid.first(step) - np.arange(self._grid.width(step))
         smooth: ComplexArray = self._smooth[np.abs(distances)]
         return np.conjugate(smooth, out=smooth, where=distances < 0)
 
@@ -65,9 +65,10 @@ class WideBandRun(MeteredRun):
     def _convolved(self, kernel: Slice) -> Slice:
         """Return K ∗ G, with the retarded values whose rule reaches across the kink redone."""
         product, step, green = self._times_green.step(kernel), kernel.step, self._block.green
-        near = slice(max(step - self._grid.start, 0), step + 1)
+        near = slice(max(kernel.now - self._grid.start, 0), kernel.now + 1)
+        times = slice(max(step - self._grid.start, 0), step + 1)
         t, left = self._grid.t[near], (kernel.greater - kernel.lesser)[near]
-        right = green.greater[near, near] - green.lesser[near, near]
+        right = green.greater[times, times] - green.lesser[times, times]
         weights = self._grid.dt * _rules_to_the_end(len(t)) * self._without_kink(t[:, None] - t)
         change = np.einsum("rs,rab,rsbc->sac", weights, left, right)
         change -= (product.greater - product.lesser)[near]
@@ -78,14 +79,14 @@ class WideBandRun(MeteredRun):
 
     def _loss(self, x: Slice) -> float:
         """Return −2 Re Tr (X ∗ Σ)^<(t, t)."""
-        keldysh = np.trace(x.greater[x.step] + x.lesser[x.step])
+        keldysh = np.trace(x.greater[x.now] + x.lesser[x.now])
         return float(-self.damping * (self._memory(x) + 1j * keldysh).real)
 
     def _memory(self, x: Slice) -> complex:
         """Return the finite part of ∫ dt′ Tr X^R(t, t′) Σ^K(t′ − t) / γ."""
         smooth = self._smooth_row(x.step).conj()
         spectral = np.trace(x.greater - x.lesser, axis1=1, axis2=2)
-        spectral *= self._without_kink(self._grid.t[x.step] - self._grid.t[: x.width])
+        spectral *= self._without_kink(self._grid.t[x.now] - self._grid.t[: x.width])
         return principal_value.finite_part(self._grid, x.step, spectral * smooth)
 
     def _without_kink(self, u: RealArray) -> RealArray:

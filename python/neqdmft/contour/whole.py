@@ -87,7 +87,7 @@ def as_hermitian(function: ContourFunction, tolerance: float = 1e-4) -> ContourF
 
 
 def _all_steps(grid: ContourGrid, stepper: Callable[[], Callable[[int], Slice]]) -> ContourFunction:
-    """Return the function of a stepper's slices. They are independent, so each thread takes some."""
+    """Return the function of a stepper's slices, which are independent and so go to all threads."""
     first, threads = stepper(), kernels.thread_count()
     if threads == 1 or grid.steps < _STEPS_WORTH_THREADS:
         return ContourFunction.from_slices(first)

@@ -5,12 +5,13 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+from neqdmft.baths import Bath
 from neqdmft.contour import ContourFunction, ContourGrid
 from neqdmft.contour.grid import COMPRESSION_RANGE, LEAST_WINDOW
 from neqdmft.dmft.problem import Problem
 from neqdmft.errors import AccuracyWarning, InputError
-from neqdmft.inputs.components import describe
-from neqdmft.solvers import MonteCarlo
+from neqdmft.lattices import Lattice
+from neqdmft.solvers import MonteCarlo, Solver
 
 _COMPRESSED_FROM = 600  # steps, from which it saves time as well as memory
 _SHARE_OF_TOLERANCE = 1e-2  # so that compression does not disturb the predictor
@@ -63,8 +64,8 @@ def _neglected(grid: ContourGrid) -> float:
 
 
 def _window(problem: Problem, t_memory: float) -> int | None:
-    parts = [problem.solver, problem.lattice, problem.embedding, *problem.baths]
-    if unfit := [describe(part)["kind"] for part in parts if not getattr(part, "truncates", False)]:
+    parts: list[Solver | Lattice | Bath] = [problem.solver, problem.site_lattice, *problem.baths]
+    if unfit := [getattr(p, "kind", type(p).__name__) for p in parts if not p.truncates]:
         raise InputError(
             f"t_memory does not work with {' or '.join(unfit)}; leave it out, and long runs are "
             "compressed instead"

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +30,8 @@ _QUADRATURE_TOLERANCE = 1e-5
 
 class BandLattice(Lattice):
     """A lattice given by its bands: ε_k(t) = scale(t) · bands.energy(bands.shifted(k, A(t)))."""
+
+    truncates: ClassVar[bool] = True
 
     @abstractmethod
     def bands(self) -> Bands:
@@ -180,7 +183,7 @@ class BandEnvironment(Environment):
 def filled_kernel(blocks: Sequence[Block], last_step: int | None = None) -> CellKernel:
     """Return the kernel of blocks that are already solved, up to a step or by default all."""
     kernel, grid = CellKernel.of(blocks), blocks[0].green.grid
-    for step in range(EQUILIBRIUM, grid.width(grid.steps if last_step is None else last_step)):
+    for step in range(EQUILIBRIUM, grid.times(grid.steps if last_step is None else last_step).stop):
         kernel.update(step)
     return kernel
 
@@ -189,7 +192,8 @@ def review_quadrature(kernel: CellKernel, states: BandStates, finer: Bands, step
     """Return whether the finer bands give the same local G up to this step; warn if they do not."""
     rules = states, BandStates.of(states.grid, replace(states.driven, bands=finer))
     equations, error = [kernel.shared_equation(*rule.own_share()) for rule in rules], 0.0
-    for n in {EQUILIBRIUM, step // 2, 3 * step // 4, step}:
+    earlier = [] if states.grid.first(step) else [step // 2, 3 * step // 4]
+    for n in {EQUILIBRIUM, *earlier, step}:
         ours, better = (equation(n, False, False).sums[0] for equation in equations)
         error = max(error, np.abs((ours - better).data).max())
     if error > _QUADRATURE_TOLERANCE:

@@ -75,9 +75,16 @@ class Environment(ABC):
 
 
 class Lattice(ABC):
-    """What a site is coupled to."""
+    """What a site is coupled to.
+
+    Attributes
+    ----------
+    truncates
+        Whether it works with `t_memory`.
+    """
 
     kind: ClassVar[str]
+    truncates: ClassVar[bool] = False
 
     @property
     def leads(self) -> Mapping[str, Lead]:

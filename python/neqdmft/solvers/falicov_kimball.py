@@ -26,6 +26,7 @@ class FalicovKimballSolver(Solver):
 
     kind: ClassVar[str] = "falicov_kimball"
     models: ClassVar[tuple[type[Model], ...]] = (FalicovKimball,)
+    truncates: ClassVar[bool] = True
 
     @property
     def conserving(self) -> bool:

@@ -61,6 +61,8 @@ class Solver(ABC):
         user's observables. For other conditions, extend `objection`.
     isolated
         Whether it ignores the hybridisation, so that a step needs no iteration for its sake.
+    truncates
+        Whether it works with `t_memory`, where a slice has only the times ``grid.times(step)``.
     cost_exponent
         The power of its number with which the cost of a step grows.
     """
@@ -71,6 +73,7 @@ class Solver(ABC):
     lattices: ClassVar[tuple[type[Lattice], ...]] = (Lattice,)
     takes_baths: ClassVar[bool] = True
     isolated: ClassVar[bool] = False
+    truncates: ClassVar[bool] = False
     cost_exponent: ClassVar[int] = 2
 
     @classmethod

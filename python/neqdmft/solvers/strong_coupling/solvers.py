@@ -21,6 +21,7 @@ class StrongCoupling(Solver):
     order: ClassVar[int]
     gives_self_energy: ClassVar[bool] = False
     models: ClassVar[tuple[type[Model], ...]] = (OperatorModel,)
+    truncates: ClassVar[bool] = True
 
     @property
     def conserving(self) -> bool:

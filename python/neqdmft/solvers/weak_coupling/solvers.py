@@ -51,6 +51,11 @@ class Perturbative(Solver):
         scheme = self.scheme
         return scheme.self_consistent or (scheme.order == 1 and scheme.tadpoles == "bold")
 
+    @property
+    def truncates(self) -> bool:  # type: ignore[override]
+        """Whether the order is below the fourth."""
+        return self.scheme.order < 4
+
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
         """Return the solver's state for one site."""
         model, scheme = site.model, self.scheme
