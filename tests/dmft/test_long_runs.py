@@ -8,7 +8,7 @@ import pytest
 import neqdmft as nq
 
 DOPED = nq.Hubbard(U=nq.Quench(before=1, after=2), mu=0.3)
-HOT = nq.Transient(beta=1, t_max=8, dt=0.1, order=6, tolerance=1e-9)
+HOT = nq.Transient(beta=1, t_max=8, dt=0.1, tolerance=1e-9)
 PULSE = {"A": "0.8*exp(-(t-3)**2)*sin(3*t)"}
 slow = pytest.mark.slow
 
@@ -47,12 +47,19 @@ def test_compressed_runs_agree_with_dense_ones(nouns):
     assert not dense.statistics.storage
 
 
-@pytest.mark.filterwarnings("ignore:within t_memory")
+@pytest.mark.filterwarnings("ignore::neqdmft.AccuracyWarning")
 @pytest.mark.parametrize(
     "nouns",
     [
         {"model": replace(DOPED, U="3 + sin(t)/2"), "baths": nq.PhononBath(g=0.4, omega=1)},
-        pytest.param({"model": replace(DOPED, U="3 + sin(t)/2"), "solver": "nca"}, marks=slow),
+        pytest.param(
+            {
+                "model": replace(DOPED, U="3 + sin(t)/2"),
+                "solver": "nca",
+                "baths": nq.FermionBath(gamma=0.6),
+            },
+            marks=slow,
+        ),
         pytest.param(
             {
                 "lattice": nq.Hypercubic(v=0.7, nodes=24),
@@ -78,15 +85,18 @@ def test_truncated_runs_agree_with_dense_ones_to_what_they_report(nouns):
     for t_memory in (4, 8):
         truncated = solve(replace(time, t_memory=t_memory), **nouns)
         errors.append(distance(truncated, dense))
-        assert errors[-1] < truncated.statistics.storage["neglected"] < 0.2
+        assert errors[-1] < truncated.statistics.storage["neglected"]
+    assert truncated.statistics.storage["neglected"] < 1e-3
     assert errors[1] < min(errors[0] / 30, 1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:the energy drifts")
 def test_a_window_that_is_too_short_is_warned_of():
     with pytest.warns(nq.AccuracyWarning, match="t_memory = 3.2, Σ has only decayed"):
         solve(replace(HOT, t_max=3.5, t_memory=3.2))
 
 
+@pytest.mark.filterwarnings("ignore:the energy drifts")
 def test_free_momenta_never_decay_although_their_sum_does():
     with pytest.warns(nq.AccuracyWarning, match="G to 1e.00"):
         solve(
@@ -94,7 +104,7 @@ def test_free_momenta_never_decay_although_their_sum_does():
         )
 
 
-@pytest.mark.filterwarnings("ignore:within t_memory")
+@pytest.mark.filterwarnings("ignore::neqdmft.AccuracyWarning")
 @pytest.mark.parametrize("storage", [{"compression": 1e-6}, {"t_memory": 3.2}])
 def test_they_are_saved_as_they_are_kept(storage, tmp_path):
     result = solve(replace(HOT, tolerance=1e-6, **storage))

@@ -36,9 +36,9 @@ class Block {
   static Block load_columns(int size, const Complex<V>* source, std::ptrdiff_t stride) {
     Block result(size);
     if constexpr (kInPacks) {
-      Pack* own = result.entries_.packs();
+      const PackView own = result.entries_.packs();
       result.each_pack([=](int p, int a, int b) {
-        own[p] = packs::load(source + b * stride + a, (D == kAnySize ? size : D) - a);
+        own.set(p, packs::load(source + b * stride + a, (D == kAnySize ? size : D) - a));
       });
     } else {
       result.each([&](int a, int b) { result(a, b) = source[b * stride + a]; });
@@ -94,7 +94,7 @@ class Block {
   void add_scaled(double factor, const Block<W, D>& other) {
     if constexpr (is_large(D) && std::is_same_v<V, W>) {
       each_pack([factor, own = entries_.packs(), added = other.entries_.packs()](int p, int, int) {
-        own[p] += factor * added[p];
+        own.set(p, own[p] + factor * added[p]);
       });
     } else {
       each([&](int a, int b) { (*this)(a, b) += factor * other(a, b); });
@@ -105,7 +105,7 @@ class Block {
   template <class Factor>
   void scale(Factor factor) {
     if constexpr (is_large(D)) {
-      each_pack([factor, own = entries_.packs()](int p, int, int) { own[p] *= factor; });
+      each_pack([factor, own = entries_.packs()](int p, int, int) { own.set(p, factor * own[p]); });
     } else {
       each([&](int a, int b) { (*this)(a, b).re *= factor, (*this)(a, b).im *= factor; });
     }
@@ -114,7 +114,7 @@ class Block {
   void scale_by_i(double factor) {
     if constexpr (kInPacks) {
       each_pack([factor, own = entries_.packs()](int p, int, int) {
-        own[p] = factor * packs::times_i(own[p]);
+        own.set(p, factor * packs::times_i(own[p]));
       });
     } else {
       each([&](int a, int b) {
@@ -173,7 +173,7 @@ class Block {
         by_re += column * right(c, b).re;
         by_im += column * right(c, b).im;
       }
-      own[p] = by_re + packs::times_i(by_im);
+      own.set(p, by_re + packs::times_i(by_im));
     });
   }
 

@@ -75,8 +75,8 @@ class Statistics:
     storage
         If compressed, the ``"compression"`` and the largest ``"rank"`` of a block. If truncated,
         ``"t_memory"``; what is left there of Σ and G, relative to their size, as
-        ``"self_energy_at_edge"`` and ``"green_at_edge"``; and the error that this causes in an
-        observable within one window, ``"neglected"``.
+        ``"self_energy_at_edge"`` and ``"green_at_edge"``; and a cautious estimate of the
+        error that this leaves in the observables, ``"neglected"``.
     """
 
     equilibrium_iterations: int

@@ -15,7 +15,7 @@ from neqdmft.solvers import MonteCarlo, Solver
 
 _COMPRESSED_FROM = 600  # steps, from which it saves time as well as memory
 _SHARE_OF_TOLERANCE = 1e-2  # so that compression does not disturb the predictor
-_LARGEST_CUT = 1e-5  # of the estimated error
+_LARGEST_CUT = 1e-4  # of the estimated error
 
 
 def storage_of(problem: Problem) -> dict[str, Any]:
@@ -34,33 +34,33 @@ def storage_of(problem: Problem) -> dict[str, Any]:
     return {"compression": wanted or None}
 
 
-def storage_statistics(grid: ContourGrid, functions: Iterable[ContourFunction]) -> dict[str, float]:
-    """Return what `Statistics.storage` holds."""
+def storage_statistics(grid: ContourGrid, step: int, functions: Iterable[ContourFunction]) -> dict[str, float]:
+    """Return what `Statistics.storage` holds at a step."""
     if grid.compression:
         return {"compression": grid.compression, "rank": max(f.rank for f in functions)}
     if grid.window:
         kernel, solution = grid.edges.tolist()
         edges = {"self_energy_at_edge": kernel, "green_at_edge": solution}
-        return {"t_memory": grid.window * grid.dt, **edges, "neglected": _neglected(grid)}
+        return {"t_memory": grid.window * grid.dt, **edges, "neglected": _neglected(grid, step)}
     return {}
 
 
-def warn_of_truncation(grid: ContourGrid) -> None:
+def warn_of_truncation(grid: ContourGrid, step: int) -> None:
     """Warn if the functions have not decayed within the memory window."""
-    if grid.window and (error := _neglected(grid)) > _LARGEST_CUT:
+    if grid.window and (error := _neglected(grid, step)) > _LARGEST_CUT:
         kernel, solution = grid.edges
         warnings.warn(
             f"within t_memory = {grid.window * grid.dt:g}, Σ has only decayed to {kernel:.0e} of "
-            f"its size and G to {solution:.0e}, so expect errors of {error:.0e} that grow with "
-            "time; raise t_memory, or leave it out",
+            f"its size and G to {solution:.0e}, so expect errors of up to {error:.0e}; "
+            "raise t_memory, or leave it out",
             AccuracyWarning,
             stacklevel=4,
         )
 
 
-def _neglected(grid: ContourGrid) -> float:
-    """Every term that the cut drops from an equal-time value has two factors that span it."""
-    return float(grid.edges.max() ** 2)
+def _neglected(grid: ContourGrid, step: int) -> float:
+    """Each term that a step drops from an equal-time value has two factors that span the window."""
+    return float(grid.edges.max() ** 2 * grid.first(step))
 
 
 def _window(problem: Problem, t_memory: float) -> int | None:
