@@ -47,6 +47,8 @@ def test_the_users_ladder_is_short_and_conserving(tmp_path, monkeypatch):
         "superconductor",
         "migdal",
         "cpt",
+        "layers",
+        "dca",
         "dual_fermions",
     ],
 )

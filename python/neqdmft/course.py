@@ -44,6 +44,8 @@ class Course:
         if self.evolution.count == 0:
             self.evolution.equilibrate()
         self.evolution.propagate(self.evolution.next_steps)
+        if self.evolution.count == 3 * (self.grid.window or 0):  # long before the run is over
+            warn_of_truncation(self.grid, self.grid.steps)
 
     def review(self, step: int) -> None:
         """Warn if the run up to this step is less accurate than it looks."""
@@ -51,7 +53,7 @@ class Course:
         with evolution.timed("steps"):
             evolution.system.review(step)
             self.problem.impurity_models[0].review(evolution.series())
-            warn_of_truncation(self.grid)
+            warn_of_truncation(self.grid, step)
             warn_of_drift(self.problem, evolution.series(), self.grid)
 
     def result(self, steps: int) -> Result:
@@ -75,7 +77,7 @@ class Course:
                 drift=drifts(self.problem, series, self.grid),
                 seconds=seconds,
                 warnings=tuple(self.warnings),
-                storage=storage_statistics(self.grid, greens),
+                storage=storage_statistics(self.grid, steps, greens),
                 monte_carlo=estimate.statistics if estimate else None,
             ),
             input=self.problem.describe(),

@@ -142,7 +142,8 @@ class Site:
 
     def density(self, step: int) -> float:
         """Return the number of electrons that hop."""
-        total = sum(block.density(step) for block in self.blocks.values())
+        copies = len(self.blocks) / len(self.distinct)
+        total = copies * sum([block.density(step) for block in self.distinct.values()])
         for hole, block in product(self._holes, self.blocks.values()):
             total += 1 - 2 * float(block.green[step].density_matrix()[hole, hole].real)
         return total

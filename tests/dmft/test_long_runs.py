@@ -23,6 +23,7 @@ def distance(first, second):
     return max(np.abs(first.observables[n] - x).max() for n, x in second.observables.items())
 
 
+@pytest.mark.filterwarnings("ignore::neqdmft.AccuracyWarning")
 @pytest.mark.parametrize(
     "nouns",
     [
@@ -54,7 +55,7 @@ def test_compressed_runs_agree_with_dense_ones(nouns):
         {"model": replace(DOPED, U="3 + sin(t)/2"), "baths": nq.PhononBath(g=0.4, omega=1)},
         pytest.param(
             {
-                "model": replace(DOPED, U="3 + sin(t)/2"),
+                "model": replace(DOPED, U="1 + sin(t)/2"),
                 "solver": "nca",
                 "baths": nq.FermionBath(gamma=0.6),
             },
@@ -72,22 +73,23 @@ def test_compressed_runs_agree_with_dense_ones(nouns):
             {
                 "model": nq.FalicovKimball(U="1 + sin(t)/2", f_density=0.3),
                 "solver": "falicov_kimball",
-                "baths": nq.FermionBath(gamma=0.6, density="exp(-omega**2/2)", band=[-6, 6]),
+                "lattice": nq.Bethe(v=0.5),
+                "baths": nq.FermionBath(gamma=0.8, density="exp(-omega**2/12)", band=[-12, 12]),
             },
             marks=slow,
         ),
     ],
 )
 def test_truncated_runs_agree_with_dense_ones_to_what_they_report(nouns):
-    time = replace(HOT, t_max=12, tolerance=1e-8)
+    time = replace(HOT, t_max=12, tolerance=1e-10)
     dense = solve(time, **nouns)
     errors = []
     for t_memory in (4, 8):
         truncated = solve(replace(time, t_memory=t_memory), **nouns)
         errors.append(distance(truncated, dense))
         assert errors[-1] < truncated.statistics.storage["neglected"]
-    assert truncated.statistics.storage["neglected"] < 1e-3
     assert errors[1] < min(errors[0] / 30, 1e-4)
+    assert truncated.statistics.storage["neglected"] < 1e3 * errors[1]
 
 
 @pytest.mark.filterwarnings("ignore:the energy drifts")

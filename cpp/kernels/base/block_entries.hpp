@@ -84,7 +84,9 @@ class AnyEntries {
   Complex<V>& operator()(int a, int b) { return numbers_[b * stride_ + a]; }
   const Complex<V>& operator()(int a, int b) const { return numbers_[b * stride_ + a]; }
 
-  int count() const { return stride_ * size_ * int{sizeof(Complex<V>) / sizeof(double)} / kPackWidth; }
+  int count() const {
+    return stride_ * size_ * int{sizeof(Complex<V>) / sizeof(double)} / kPackWidth;
+  }
   PackView packs() const { return {numbers_}; }
 
  private:

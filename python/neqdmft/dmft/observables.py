@@ -22,12 +22,13 @@ class Observables:
 
     def add_cell(self, values: Mapping[str, float], copies: float) -> None:
         """Count what an environment or lead has measured, which stands for so many blocks."""
-        local = {name for name in values if name.endswith(("]", "_lead_current"))}
-        self.add(
-            {n: x for n, x in values.items() if n not in local}, copies / self._layout.cell_size
-        )
-        for name in (name for name in values if name in local):
-            self.local[name] += copies * values[name]
+        shared = {}
+        for name, value in values.items():
+            if name.endswith(("]", "_lead_current")):
+                self.local[name] += copies * value
+            else:
+                shared[name] = value
+        self.add(shared, copies / self._layout.cell_size)
 
     def add_site(self, values: Mapping[str, float], site: int) -> None:
         """Keep the values of one site under their own names, if the layout tells sites apart."""

@@ -34,7 +34,9 @@ def storage_of(problem: Problem) -> dict[str, Any]:
     return {"compression": wanted or None}
 
 
-def storage_statistics(grid: ContourGrid, step: int, functions: Iterable[ContourFunction]) -> dict[str, float]:
+def storage_statistics(
+    grid: ContourGrid, step: int, functions: Iterable[ContourFunction]
+) -> dict[str, float]:
     """Return what `Statistics.storage` holds at a step."""
     if grid.compression:
         return {"compression": grid.compression, "rank": max(f.rank for f in functions)}

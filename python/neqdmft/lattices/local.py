@@ -2,8 +2,6 @@
 
 from abc import abstractmethod
 
-import numpy as np
-
 from neqdmft.arrays import RealArray
 from neqdmft.contour import ContourFunction, Slice
 from neqdmft.lattices.lattice import Cell, Environment
@@ -38,7 +36,7 @@ class LocalEnvironment(Environment):
     def _hopping_energy(self, index: int, step: int) -> float:
         without_first_v = self._outside(index, step).scaled(right=self._v)
         product = without_first_v.convolve_at_equal_times(self._blocks[index].green[step])
-        return float(np.trace(product).imag)
+        return float(sum(product.diagonal().tolist()).imag)
 
 
 class _Impurity:

@@ -101,6 +101,8 @@ class Cluster(OperatorModel):
 
 def per_site(values: Mapping[str, float], size: int) -> dict[str, float]:
     """Return a cluster's observables for one site; the probabilities of its states stay."""
+    if size == 1:
+        return dict(values)
     return {n: x if n.startswith(f"{PROBABILITY}[") else x / size for n, x in values.items()}
 
 

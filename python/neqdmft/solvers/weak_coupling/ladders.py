@@ -57,11 +57,12 @@ class Pairs:
                 data -= 1j * _part(x, a, b) * _part(y, b, a)
         return Slice(x.grid, x.step, data, 1)
 
-    def closed(self, ladder: ComplexArray, lines: Lines) -> ComplexArray:
-        """Return the Σ of the first block, from T and the line that closes it."""
+    def closed(self, vertex: ComplexArray, ladder: ComplexArray, lines: Lines) -> ComplexArray:
+        """Return the Σ of the first block, from T = vertex · ladder and the line that closes it."""
         line = lines[self.blocks[1] % len(lines)]
         line, factor = (line, 1j) if self.particle_hole else (line.reversed(), -1j)
-        terms = factor * ladder * _part(line, self.second, self.second)
+        terms = _product(factor * vertex, ladder)
+        terms *= _part(line, self.second, self.second)
         if self.orbitals == 1:
             return terms
         sums = np.eye(self.orbitals)[self.first]
@@ -89,6 +90,12 @@ class Ladders:
         self._paths = {n: list[tuple[Pairs, ...]]() for n in (2, 3)}
         for particle_hole in [False, True][: order - 1]:
             self._find_paths(particle_hole, order)
+        # A vertex that is one real number scales a slice faster than a matrix does.
+        self._numbers = {
+            pairs: np.ravel(vertex.real).copy()
+            for pairs, vertex in self._vertices.items()
+            if vertex[0].size == 1 and not vertex.imag.any()
+        }
         self._bubbles = {
             pairs: ContourFunction(site.grid, len(pairs), "boson")
             for pairs in dict.fromkeys(path[-1] for path in self._paths[3])
@@ -121,12 +128,15 @@ class Ladders:
 
     def self_energies(self, step: int, terms: Sequence[Term]) -> list[Slice]:
         """Return the sum of some diagrams, for each distinct block."""
-        shape = len(self._grid.second_times(step)), self._orbitals, self._orbitals
-        sums = np.zeros((self._distinct, *shape), complex)
+        sums: dict[int, ComplexArray] = {}
         for outer, inner, ladder, closing in terms:
             if (vertex := self._vertices.get((outer, inner))) is not None:
-                sums[outer.blocks[0]] += outer.closed(_product(vertex[step], ladder), closing)
-        return [Slice(self._grid, step, data, -1) for data in sums]
+                block, sigma = outer.blocks[0], outer.closed(vertex[step], ladder, closing)
+                sums[block] = sums[block] + sigma if block in sums else sigma
+        if len(sums) < self._distinct:
+            shape = len(self._grid.second_times(step)), self._orbitals, self._orbitals
+            sums = dict.fromkeys(range(self._distinct), np.zeros(shape, complex)) | sums
+        return [Slice(self._grid, step, sums[block], -1) for block in range(self._distinct)]
 
     def correlations(self, terms: Sequence[Term], green: Lines) -> ComplexArray:
         """Return what each term of the tensors has beyond Wick's theorem.
@@ -137,12 +147,15 @@ class Ladders:
         for outer, inner, ladder, closing in terms:
             back = outer.bubble(green, closing, exchange=False)
             rows = [row.convolve_at_equal_times(back) for row in _squares(back, ladder)]
-            pair_density = np.concatenate(rows)[: len(inner)].T.ravel()
-            total += self._elements[outer, inner].reshape(len(total), -1) @ pair_density
+            pair_density = rows[0] if len(rows) == 1 else np.concatenate(rows)
+            elements = self._elements[outer, inner].reshape(len(total), -1)
+            total += elements.dot(pair_density[: len(inner)].T.ravel())
         return total * (0.5j * self._blocks / self._distinct)
 
     def _scattered(self, left: Slice, rows: Pairs, columns: Pairs) -> ComplexArray:
         """Return left(t, t′) V(t′)."""
+        if (number := self._numbers.get((rows, columns))) is not None:
+            return left.scaled(right=number).data
         vertex = self._vertices[rows, columns].take(self._grid.second_times(left.step), axis=0)
         return _product(left.data, vertex)
 
@@ -187,6 +200,8 @@ def _product(left: ComplexArray, right: ComplexArray) -> ComplexArray:
 def _squares(like: Slice, matrices: ComplexArray) -> list[Slice]:
     """Return rectangular matrices as square slices of their rows, filled up with zeros."""
     rows, size = matrices.shape[1:]
+    if rows == size:
+        return [like.with_data(matrices)]
     if rows % size:
         matrices = np.pad(matrices, [(0, 0), (0, -rows % size), (0, 0)])
     parts = (matrices[:, first : first + size] for first in range(0, rows, size))

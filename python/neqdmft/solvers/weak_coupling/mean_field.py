@@ -20,7 +20,7 @@ class MeanField:
     def __init__(self, site: Site, tensors: Tensors) -> None:
         blocks, distinct, d = len(site.blocks), len(site.distinct), site.model.orbitals
         own, size = tensors.terms[ENERGY], distinct * d * d
-        self._weights = tensors.weights[:, own]
+        self._weights = tensors.weights[:, own].astype(complex)
         one_body = tensors.one_body[own].reshape(-1, *[blocks, d] * 2)
         self._one_body = np.einsum("tk,kAaAc->tAac", self._weights, one_body)[:, :distinct]
         two_body = tensors.two_body[own].reshape(-1, *[blocks, d] * 4)
@@ -30,7 +30,9 @@ class MeanField:
 
     def tadpole(self, step: int, densities: ArrayLike) -> ComplexArray:
         """Return V_abcd ρ_db."""
-        flat: ComplexArray = self._weights[step] @ (self._kernel @ np.ravel(densities))
+        flat: ComplexArray = self._weights[step].dot(
+            self._kernel.dot(np.asarray(densities).ravel())
+        )
         return flat.reshape(self.values.shape[1:])
 
     def of(self, step: int, densities: ArrayLike) -> ComplexArray:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -71,10 +72,16 @@ class Tensors:
 
     def uncorrelated_means(self, rho: ComplexArray) -> ComplexArray:
         """Return the mean of each term by Wick's theorem, for ρ_ab = ⟨b†a⟩."""
-        flat, terms = rho.T.ravel(), len(self.constant)
-        kernel = self.two_body.swapaxes(2, 3).reshape(terms, len(flat), len(flat))
-        field = self.one_body.reshape(terms, -1) + kernel @ flat / 2
-        return np.asarray(self.constant + field @ flat)
+        flat = rho.T.ravel()
+        linear, quadratic = self._wick
+        means: ComplexArray = self.constant + (linear + quadratic.dot(flat)).dot(flat)
+        return means
+
+    @cached_property
+    def _wick(self) -> tuple[ComplexArray, ComplexArray]:
+        terms, size = len(self.constant), len(self._flavours) ** 2
+        quadratic = self.two_body.swapaxes(2, 3).reshape(terms, size, size) / 2
+        return self.one_body.reshape(terms, size), quadratic
 
     def _enter(self, term: int, operator: Operator) -> None:
         """Order the operator anew in the flavours, some of which may be holes."""
