@@ -13,11 +13,14 @@
 
 #include "kernels/base/require.hpp"
 #include "kernels/monte_carlo/determinant.hpp"
+#include "kernels/monte_carlo/diagonal_trace.hpp"
+#include "kernels/monte_carlo/saved_lines.hpp"
 
 namespace neqdmft::monte_carlo {
 namespace {
 
 constexpr double kShareOfPairs = 0.1;
+constexpr int kCuts = 4;  // of the imaginary branch, for the initial state
 constexpr int kMost = Determinant::kMostAtOnce;
 
 // The lines of one block that a move inserts or removes.
@@ -36,24 +39,25 @@ class HybridizationWalker final : public Walker {
         green_(flavour >= 0),
         end_(step * mesh_.dt),
         length_(2 * end_ + mesh_.beta),
-        trace_(tables, model_->space, green_ ? flavour / orbitals_ : -1,
-               &model_->commutators[step * model_->space.matrices.size()]),
+        trace_(make_trace(tables, model_->space, green_ ? flavour / orbitals_ : -1,
+                          &model_->commutators[step * model_->space.matrices.size()],
+                          model_->bold)),
         cuts_(mesh_.columns(step, green_)),
         along_(cuts_.size()),
         determinants_(model_->space.blocks),
         saved_(model_->bold ? determinants_.size() : 0),
         weights_(cuts_.size()),
-        values_((green_ ? cuts_.size() : step + 1) * trace_.value_count()),
+        values_((green_ ? cuts_.size() : step + 1) * trace_->value_count()),
         sums_(values_.size()) {
     if (green_) operators_.push_back({mesh_.tip(step), 2 * flavour, -1, 0});
     for (const int size : model_->space.sizes) first_table_ += size * size;
     std::iota(along_.begin(), along_.end(), 0);
-    std::sort(along_.begin(), along_.end(),
-              [&](int a, int b) { return cuts_[a].key < cuts_[b].key; });
+    std::ranges::sort(along_, {}, [&](int c) { return cuts_[c].key; });
     cut_ = cuts_.size() - 1;
   }
 
   void reload() override {
+    trace_->reload();
     list_neighbours(operators_, neighbours_);
     bool regular = true;
     for (std::size_t block = 0; block < determinants_.size(); ++block) {
@@ -96,17 +100,10 @@ class HybridizationWalker final : public Walker {
     for (Scalar& sum : sums_) *sums++ += std::exchange(sum, {});
   }
 
-  // The lines are listed as in the determinants, so that no text can give a wrong index.
   void write(Writer& writer) const override {
     writer.number(static_cast<double>(cut_));
-    for (int block = 0; block < model_->space.blocks; ++block) {
-      const int size = determinants_[block].size();
-      writer.number(size);
-      for (int end = 0; end < 2 * size; ++end)
-        for (const Operator& o : operators_)
-          if (o.block == block && 2 * o.index + o.creates() == end)
-            writer.point(o.point), writer.number(o.kind / 2 % orbitals_);
-    }
+    for (int block = 0; block < model_->space.blocks; ++block)
+      write_lines(writer, operators_, block, determinants_[block].size(), orbitals_);
   }
 
   void read(Reader& reader) override {
@@ -114,15 +111,8 @@ class HybridizationWalker final : public Walker {
     std::vector<int> sizes;
     trial_ = operators_;
     std::erase_if(trial_, [](const Operator& o) { return o.block >= 0; });
-    for (int block = 0; block < model_->space.blocks; ++block) {
-      sizes.push_back(reader.integer(0, Reader::kHighestOrder));
-      for (int end = 0; end < 2 * sizes.back(); ++end) {
-        const Point point = reader.point();
-        const int flavour = block * orbitals_ + reader.integer(0, orbitals_ - 1);
-        const Operator o{point, 2 * flavour + end % 2, block, end / 2};
-        trial_.insert(trial_.begin() + count_earlier(trial_, point), o);
-      }
-    }
+    for (int block = 0; block < model_->space.blocks; ++block)
+      sizes.push_back(read_lines(reader, trial_, block, orbitals_));
     operators_.swap(trial_), cut_ = cut;
     for (std::size_t block = 0; block < sizes.size(); ++block)
       determinants_[block].reserve(sizes[block]), determinants_[block].recompute(sizes[block]);
@@ -136,30 +126,41 @@ class HybridizationWalker final : public Walker {
   void measure_density() {
     const int earlier = count_earlier(operators_, cuts_[cut_]);
     const int latest = latest_real(operators_, earlier, mesh_);
-    if (latest < 0) return add_density(operators_, earlier, (1 / weight_) * phase());
+    if (latest < 0) return measure_equilibrium((1 / weight_) * phase());
     trial_ = operators_;
-    trial_[latest].point = mesh_.mirrored(trial_[latest].point);
+    const Point& point = trial_[latest].point = mesh_.mirrored(operators_[latest].point);
+    const double time = std::min(point.key, operators_[latest].point.key);
+    const int step = std::min(static_cast<int>(time / mesh_.dt) + 1, mesh_.steps);
     const Scalar factor = (1 / (weight_ + weigh(trial_))) * phase();
-    add_density(operators_, earlier, factor);
-    add_density(trial_, latest + (latest == earlier), -1.0 * factor);
+    add_density(operators_, earlier, cuts_[2 * step], step, factor);
+    add_density(trial_, latest + (latest == earlier), cuts_[2 * step], step, -1.0 * factor);
   }
 
-  void add_density(const Operators& operators, int earlier, Scalar factor) {
-    const std::size_t count = trace_.value_count();
+  // With bare propagators, a cut anywhere on the imaginary branch gives the initial state.
+  void measure_equilibrium(const Scalar& factor) {
+    if (model_->bold) return add_density(operators_, 0, cuts_[0], 0, factor);
+    for (int k = 0; k < kCuts; ++k) {
+      const Point cut = mesh_.at(kImaginary, mesh_.beta * k / kCuts);
+      add_density(operators_, count_earlier(operators_, cut), cut, 0, (1.0 / kCuts) * factor);
+    }
+  }
+
+  // From the `first` step on, which has this cut.
+  void add_density(const Operators& operators, int earlier, const Point& cut, int first,
+                   Scalar factor) {
+    const std::size_t count = trace_->value_count();
     if (model_->bold && order() > 0) factor = factor * without_neighbours(earlier);
-    if (!(magnitude(factor) > 0) || !trace_.open(operators, earlier, true)) return;
-    for (int step = mesh_.steps; step >= 0; --step) {
-      const Point &forward = cuts_[2 * step], &backward = cuts_[2 * step + 1];
-      if (count_earlier(operators, forward) != count_earlier(operators, backward)) break;
+    if (!(magnitude(factor) > 0) || !trace_->open(operators, earlier, true)) return;
+    for (int step = first; step <= (model_->bold ? mesh_.steps : first); ++step) {
       std::fill_n(values_.begin(), count, Scalar{});
-      trace_.close(forward, values_.data());
+      trace_->close(step == first ? cut : cuts_[2 * step], values_.data());
       for (std::size_t i = 0; i < count; ++i)
         sums_[step * count + i].add_product(factor, values_[i]);
     }
   }
 
   void measure_green(Random& random) {
-    const std::size_t count = trace_.value_count();
+    const std::size_t count = trace_->value_count();
     const int operators = static_cast<int>(operators_.size());
     const Scalar common = phase();
     double total = 0;
@@ -169,13 +170,13 @@ class HybridizationWalker final : public Walker {
       const double bound = earlier < operators ? operators_[earlier].point.key : 1e300;
       const std::size_t first = next;
       while (next < along_.size() && cuts_[along_[next]].key <= bound) weights_[along_[next++]] = 0;
-      if (next == first || !trace_.open(operators_, earlier, true)) continue;
+      if (next == first || !trace_->open(operators_, earlier, true)) continue;
       // c†(z′) passes the later operators, and c(t) once more or less.
       Scalar factor = ((operators - earlier) % 2 ? 1.0 : -1.0) * common;
       if (model_->bold && order() > 0) factor = factor * without_neighbours(earlier);
       for (std::size_t k = first; k < next; ++k) {
         Scalar* values = &values_[along_[k] * count];
-        total += weights_[along_[k]] = trace_.close(cuts_[along_[k]], values);
+        total += weights_[along_[k]] = trace_->close(cuts_[along_[k]], values);
         for (std::size_t i = 0; i < count; ++i) values[i] = factor * values[i];
       }
     }
@@ -189,7 +190,9 @@ class HybridizationWalker final : public Walker {
 
   double weigh(const Operators& operators) {
     const Point& cut = cuts_[cut_];
-    return trace_.open(operators, count_earlier(operators, cut), false) ? trace_.close(cut) : 0;
+    return trace_->open(operators, count_earlier(operators, cut), false)
+               ? trace_->close(cut, nullptr)
+               : 0;
   }
 
   // Those in the rows and columns from `first` on.
@@ -213,12 +216,6 @@ class HybridizationWalker final : public Walker {
         a.entry(e.row, e.column) = e.damping * a.entry(e.row, e.column);
   }
 
-  Point random_point(Random& random) const {
-    const double x = random.uniform() * length_;
-    if (x >= 2 * end_) return mesh_.at(kImaginary, x - 2 * end_);
-    return x < end_ ? mesh_.at(kForward, x) : mesh_.at(kBackward, x - end_);
-  }
-
   // The ratio of the probabilities to propose removing and inserting a block's line number n.
   double reach(int n) const { return length_ * length_ * orbitals_ * orbitals_ / (1.0 * n * n); }
 
@@ -231,7 +228,8 @@ class HybridizationWalker final : public Walker {
         ratio *= reach(index + 1);
         for (int creates = 0; creates < 2; ++creates) {
           const int flavour = block * orbitals_ + (orbitals_ > 1 ? random.below(orbitals_) : 0);
-          const Operator o{random_point(random), 2 * flavour + creates, block, index};
+          const Operator o{mesh_.along(random.uniform() * length_, end_), 2 * flavour + creates,
+                           block, index};
           trial_.insert(trial_.begin() + count_earlier(trial_, o.point), o);
         }
       }
@@ -298,8 +296,7 @@ class HybridizationWalker final : public Walker {
     unshared_.clear();
     if (!model_->bold) return false;
     for (const Entry& entry : of_fewer)
-      if (std::find(of_more.begin(), of_more.end(), entry) == of_more.end())
-        unshared_.push_back(entry);
+      if (std::ranges::find(of_more, entry) == of_more.end()) unshared_.push_back(entry);
     if (unshared_.empty()) return false;
     for (std::size_t b = 0; b < saved_.size(); ++b) saved_[b].assign(determinants_[b]);
     return true;
@@ -322,21 +319,11 @@ class HybridizationWalker final : public Walker {
     return true;
   }
 
-  // Of all factors but the trace. The sign is that of sorting c(t) Π c†_i c_i along the contour.
+  // Of all factors but the trace.
   Scalar phase() const {
-    Scalar value{1, 0};
-    const auto rank = [](const Operator& o) {
-      return o.block * (1 << 20) + 2 * o.index - o.creates();
-    };
-    int inversions = 0;
-    for (std::size_t later = 0; later < operators_.size(); ++later) {
-      const Operator& o = operators_[later];
-      for (std::size_t k = 0; k < later; ++k) inversions += rank(o) > rank(operators_[k]);
-      if (o.block >= 0) value = value * o.point.direction();
-      if (o.creates()) value = value * Scalar{0, -1};
-    }
+    Scalar value = phase_of_measure(operators_);
     for (const Determinant& d : determinants_) value = value * d.phase();
-    return (inversions % 2 ? -1.0 : 1.0) * value;
+    return value;
   }
 
   // The determinants without lines between neighbours, over the damped ones. The cut comes between
@@ -367,7 +354,7 @@ class HybridizationWalker final : public Walker {
   const bool green_;
   const double end_, length_;
   int first_table_ = 0;  // of Δ
-  LocalTrace trace_;
+  const std::unique_ptr<LocalTrace> trace_;
   const std::vector<Point> cuts_;
   std::vector<int> along_;  // the cuts in the order of the contour
 
@@ -389,9 +376,8 @@ class HybridizationWalker final : public Walker {
 std::unique_ptr<Sampler> hybridization_sampler(const Mesh& mesh, const Hybridization& model,
                                                const std::vector<Seed>& seeds) {
   const LocalSpace& space = model.space;
-  const auto within = [](const std::vector<int>& values, int low, int end) {
-    return !values.empty() &&
-           std::all_of(values.begin(), values.end(), [&](int x) { return x >= low && x < end; });
+  const auto within = [](const std::vector<int>& xs, int low, int end) {
+    return !xs.empty() && std::ranges::all_of(xs, [&](int x) { return x >= low && x < end; });
   };
   require(space.orbitals >= 1 && static_cast<int>(model.distinct.size()) == space.blocks &&
               within(model.distinct, 0, space.blocks) && within(space.sizes, 1, 4096) &&

@@ -15,7 +15,8 @@ struct Hybridization {
   bool bold;
 };
 
-// Task 0 sums the density matrix at each step. Task 1 + i × (steps + 1) + n has a contour that ends
+// Task 0 sums the density matrix at each step; with bare propagators only what it gains on top of
+// the free evolution from the step before. Task 1 + i × (steps + 1) + n has a contour that ends
 // at step n. At its Mesh::columns z′ it sums ⟨T c(t_n) c†(z′)⟩ of the i-th measured flavour and
 // each orbital, and then the same with [c, H] for c. Each step's sums have an unknown common
 // factor.

@@ -47,13 +47,6 @@ LocalTrace::LocalTrace(const Tables& tables, const LocalSpace& space, int probed
   work_.resize(4 * area_);
 }
 
-bool LocalTrace::closes(const Path& path) const {
-  if (probed_ < 0) return path.first == path.last;
-  for (int orbital = 0; orbital < space_.orbitals; ++orbital)
-    if (target(creator(orbital), path.last) == path.first) return true;
-  return false;
-}
-
 void LocalTrace::propagate(int sector, const Lookup& lookup, Scalar* matrix) const {
   for (int element = offsets_[sector]; element < offsets_[sector + 1]; ++element)
     *matrix++ = lookup.in(tables_[element]);
@@ -116,14 +109,7 @@ double LocalTrace::close(const Point& cut, Scalar* values) {
       const Scalar ends = into_cut.in(tables_[path.last]) * from_cut.in(tables_[path.first]);
       const Scalar product = ends * middles[0];
       weight += magnitude(product);
-      if (values && probed_ < 0) values[path.first] += product;
-      if (!values || probed_ < 0) continue;
-      for (int orbital = 0; orbital < space_.orbitals; ++orbital) {
-        if (target(creator(orbital), path.last) != path.first) continue;
-        const Scalar element = *matrix(creator(orbital), path.last);
-        values[orbital].add_product(element, product);
-        values[space_.orbitals + orbital].add_product(element, ends * middles[1]);
-      }
+      if (values) add_values(path, product, ends * middles[1], values);
       continue;
     }
     const int rows = space_.sizes[path.last], columns = space_.sizes[path.first];

@@ -22,17 +22,20 @@ class LocalTrace {
   // Laid out like the operators' matrices, `commutators` stand in for the operator without a line
   // to give a second set of values after the first. They are needed if a block is probed.
   LocalTrace(const Tables& tables, const LocalSpace& space, int probed, const Scalar* commutators);
+  virtual ~LocalTrace() = default;
+
+  virtual void reload() {}  // the tables have changed
 
   int value_count() const { return probed_ < 0 ? offsets_.back() : 2 * space_.orbitals; }
 
   // Multiplies all but the two propagators that touch a cut with `earlier` operators before it.
   // Returns false if no sector gets through.
-  bool open(const Operators& operators, int earlier, bool for_values);
+  virtual bool open(const Operators& operators, int earlier, bool for_values);
 
   // Returns the sum of the absolute elements of the whole product, and adds to `values` if given.
-  double close(const Point& cut, Scalar* values = nullptr);
+  virtual double close(const Point& cut, Scalar* values);
 
- private:
+ protected:
   struct Path {
     int first, last;  // sectors
   };
@@ -43,14 +46,35 @@ class LocalTrace {
     return all + matrix_offsets_[kind * sectors_ + sector];
   }
   int creator(int orbital) const { return 2 * (probed_ * space_.orbitals + orbital) + 1; }
-  bool closes(const Path& path) const;
-  void propagate(int sector, const Lookup& lookup, Scalar* matrix) const;
-  void read(const Path& path, const Scalar* product, Scalar* values) const;
+
+  bool closes(const Path& path) const {
+    if (probed_ < 0) return path.first == path.last;
+    for (int orbital = 0; orbital < space_.orbitals; ++orbital)
+      if (target(creator(orbital), path.last) == path.first) return true;
+    return false;
+  }
+
+  // From both variants of the whole product, if all sectors are single states.
+  void add_values(const Path& path, const Scalar& plain, const Scalar& commuted,
+                  Scalar* values) const {
+    if (probed_ < 0) return void(values[path.first] += plain);
+    for (int orbital = 0; orbital < space_.orbitals; ++orbital) {
+      if (target(creator(orbital), path.last) != path.first) continue;
+      const Scalar element = *matrix(creator(orbital), path.last);
+      values[orbital].add_product(element, plain);
+      values[space_.orbitals + orbital].add_product(element, commuted);
+    }
+  }
 
   const Tables& tables_;
   const LocalSpace& space_;
   const Scalar* const commutators_;
   const int probed_, sectors_;
+
+ private:
+  void propagate(int sector, const Lookup& lookup, Scalar* matrix) const;
+  void read(const Path& path, const Scalar* product, Scalar* values) const;
+
   int variants_ = 1;
   std::vector<int> offsets_, matrix_offsets_;
   int area_;  // of the largest matrix

@@ -50,6 +50,22 @@ inline int count_earlier(const Operators& operators, const Point& point) {
   return count;
 }
 
+// That of Π (−i dz dz′), with the sign of sorting c(t) Π c†_i c_i along the contour.
+inline Scalar phase_of_measure(const Operators& operators) {
+  Scalar value{1, 0};
+  const auto rank = [](const Operator& o) {
+    return o.block * (1 << 20) + 2 * o.index - o.creates();
+  };
+  int inversions = 0;
+  for (std::size_t later = 0; later < operators.size(); ++later) {
+    const Operator& o = operators[later];
+    for (std::size_t k = 0; k < later; ++k) inversions += rank(o) > rank(operators[k]);
+    if (o.block >= 0) value = value * o.point.direction();
+    if (o.creates()) value = value * Scalar{0, -1};
+  }
+  return (inversions % 2 ? -1.0 : 1.0) * value;
+}
+
 // The place of the real operator nearest to the tip, which has `earlier` ones before it; or −1.
 inline int latest_real(const Operators& operators, int earlier, const Mesh& mesh) {
   const bool backward =

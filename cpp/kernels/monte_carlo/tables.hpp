@@ -55,6 +55,15 @@ struct Mesh {
             {steps ? time * ((real_nodes - 1) / t_max()) : 0, real_nodes}};
   }
 
+  // Covers a contour that turns back at the time `end`, as x goes from 0 to 2 end + β.
+  Point along(double x, double end) const {
+    if (x >= 2 * end) return at(kImaginary, x - 2 * end);
+    return x < end ? at(kForward, x) : at(kBackward, x - end);
+  }
+
+  // It is zero on the real branches.
+  double tau_of(const Point& point) const { return std::max(point.key - (2 * t_max() + 3), 0.0); }
+
   // On the other real branch.
   Point mirrored(const Point& point) const {
     return {2 * t_max() + 2 - point.key, point.branch == kForward ? kBackward : kForward,

@@ -13,6 +13,7 @@ from neqdmft.contour.calculus import integral
 from neqdmft.contour.function import dagger
 from neqdmft.site import Block, Site
 from neqdmft.solvers.atom import Atom
+from neqdmft.solvers.monte_carlo import filtering
 from neqdmft.solvers.monte_carlo.chains import Chains, Ratio, seed_words
 from neqdmft.solvers.monte_carlo.propagators import bare_propagators, bold_propagators
 from neqdmft.solvers.monte_carlo.tables import Parts, Tables
@@ -21,7 +22,7 @@ from neqdmft.solvers.strong_coupling.run import StrongCouplingRun
 from neqdmft.solvers.strong_coupling.states import LocalStates
 
 # Of all rows of G together, for each one of the density matrix, without and with bold lines.
-_SAMPLES_OF_GREEN = {False: 0.4, True: 1.0}
+_SAMPLES_OF_GREEN = {False: 0.2, True: 1.0}
 _SMALL_BATCH = 2000  # up to this size, G gets as many
 _FEWEST_IN_A_ROW = 4
 _HIGHEST_ORDER = 6  # of the integral, since higher ones magnify the noise
@@ -32,7 +33,8 @@ class HybridizationSampler(Sampler):
 
     Each is normalised by its own sum rule: Tr ρ = 1, or c c† + c† c = 1. The rows' noise is
     independent, so G is far more accurate as the time integral of its equation of motion,
-    i∂_t G = −i⟨T [c, H] c†⟩ + Δ ∗ G, which starts from ρ at t = t′ and from the first row.
+    i∂_t G = −i⟨T [c, H] c†⟩ + Δ ∗ G, which starts from ρ at t = t′ and from the first row. What
+    that integral misses of the measured rows then corrects it; see `filtering`.
     """
 
     def __init__(self, site: Site, seeds: Sequence[np.random.SeedSequence], *, bold: bool) -> None:
@@ -46,12 +48,14 @@ class HybridizationSampler(Sampler):
         fermions = chain(*self._atom.fermions.values())
         moves = [sectors.transitions(o) for c in fermions for o in (c, c.dag)]
         targets = [m[s].target if s in m else -1 for m in moves for s in range(len(sectors))]
-        matrices = [(source, *m[source]) for m in moves for source in sorted(m)]
-        commutators = []
-        for step in range(len(self._grid.t)):
-            whole = self._atom.hamiltonian(step)
-            h = [whole[members[:, None], members] for members in sectors.states]
-            commutators += [(c @ h[source] - h[to] @ c).ravel() for source, to, c in matrices]
+        leaving = [(m[source], source) for m in moves for source in sorted(m)]
+        wholes = map(self._atom.hamiltonian, range(len(self._grid.t)))
+        by_step = [[whole[s[:, None], s] for s in sectors.states] for whole in wholes]
+        h = [np.array(sector) for sector in zip(*by_step, strict=True)]
+        commutators = [filtering.commutator(*pair, h).reshape(len(by_step), -1) for pair in leaving]
+        self._moments = np.array(
+            [filtering.energy_moments(m, h, sectors.states) for m in moves[: 2 * flavours : 2]]
+        ).reshape(len(self._blocks), self._orbitals, 3, 2, len(by_step), -1)
         self._levels = [block.level.copy() for block in self._blocks]  # those in the commutators
         kernel = kernels.hybridization_chains(
             self._tables.mesh,
@@ -59,16 +63,20 @@ class HybridizationSampler(Sampler):
             self._orbitals,
             sectors.sizes,
             np.array(targets),
-            np.concatenate([c.ravel() for _, _, c in matrices]),
+            np.concatenate([move.matrix.ravel() for move, _ in leaving]),
             np.array([self._blocks.index(block) for block in site.blocks.values()]),
             np.arange(flavours),
-            np.concatenate(commutators),
+            np.hstack(commutators).ravel(),
             bold,
         )
         self._chains = Chains(kernel, 1 + flavours * len(self._grid.t))
+        if not bold:  # its density matrix costs little to measure
+            self._chains.renewals[0] = 0.5
+        self._probabilities = np.zeros((len(by_step), self._atom.space.size))
+        self._evolution: list[ComplexArray] = []  # of each sector over each step, if it is bare
         self._density_ratio, self._green_ratio = Ratio(), Ratio()
         # Later rows have a worse phase, and the first is also the equilibrium.
-        shares = np.geomspace(1, 6, len(self._grid.t))
+        shares = np.geomspace(1, 10, len(self._grid.t))
         shares[0] += shares.sum() / 10
         self._shares = np.tile(shares, flavours) / shares.sum() / flavours
 
@@ -92,6 +100,9 @@ class HybridizationSampler(Sampler):
             computed = bare_propagators(self._atom, self._states, self._grid)
         by_part = [self._states.images(part) for part in zip(*computed, strict=True)]
         parts = [Parts(*sector) for sector in zip(*by_part, strict=True)]
+        if not self._nca:
+            steps = np.arange(1, len(self._grid.t))
+            self._evolution = [part.later[steps, steps - 1] for part in parts]
         parts += [Parts.of(block.hybridization) for block in self._blocks]
         self._chains.kernel.load(np.concatenate([self._tables.values(part) for part in parts]))
 
@@ -100,10 +111,18 @@ class HybridizationSampler(Sampler):
         sectors, times = self._states.sectors.states, len(self._grid.t)
         rows = np.concatenate([np.repeat(states, len(states)) for states in sectors])
         columns = np.concatenate([np.tile(states, len(states)) for states in sectors])
-        elements = sums.reshape(times, -1)
+        elements = sums.reshape(times, -1).copy()
+        edges = np.cumsum([0, *(len(states) ** 2 for states in sectors)])
+        for evolution, low, high in zip(self._evolution, edges, edges[1:], strict=False):
+            for step, u in enumerate(evolution):
+                before = elements[step, low:high].reshape(u.shape)
+                elements[step + 1, low:high] += (u @ before @ dagger(u)).ravel()
         traces = elements[:, rows == columns].sum(axis=1, keepdims=True)
         rhos = np.zeros((times, *[self._atom.space.size] * 2), complex)
         rhos[:, rows, columns] = self._density_ratio.estimate(elements, traces, samples)
+        # The slow mean, since this batch's noise in the filter would correlate with that in G.
+        diagonal = rows == columns
+        self._probabilities[:, rows[diagonal]] = self._density_ratio.reference[:, diagonal].real
         return (rhos + dagger(rhos)) / 2, float(traces[-1, 0].real)
 
     def _write_green(
@@ -122,8 +141,8 @@ class HybridizationSampler(Sampler):
         by_block = estimate.reshape(len(self._blocks), d, times, -1, 2, d).transpose(
             0, 4, 2, 3, 1, 5
         )
-        for block, level, (green, rate) in zip(
-            self._blocks, self._levels, -1j * by_block, strict=True
+        for block, level, moments, (green, rate) in zip(
+            self._blocks, self._levels, self._moments, -1j * by_block, strict=True
         ):
             rate += (block.level - level)[:-1, None] @ green
             convolution = Convolution(self._tables.function(green))
@@ -132,7 +151,9 @@ class HybridizationSampler(Sampler):
                 row[:nodes] += memory.left_mixing
                 row[nodes::2][: memory.width] += memory.greater
                 row[nodes + 1 :: 2][: memory.width] += memory.lesser
+            measured, gain = green.copy(), filtering.gains(moments, self._probabilities)
             self._integrate(green, -1j * rate, self._occupations(block, rhos))
+            green += filtering.correction(measured - green, gain, grid)
             function = self._tables.function(green)
             for step in grid.all_steps():
                 block.green[step] = function[step]
