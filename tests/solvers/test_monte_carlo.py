@@ -23,6 +23,10 @@ PROBLEMS = {
         nq.Impurity(levels=[0.2], couplings=[[0.5], [0.3 + 0.3j]]),
     ),
     "switched on": (nq.Hubbard(U=2, mu=0.4), nq.Impurity(levels=[0.3], couplings=[1], v="2*t")),
+    "phonon": (
+        nq.Holstein(omega=1.5, g=nq.Quench(before=0.2, after=0.4), mu=0.3, phonon_states=4),
+        nq.Impurity(levels=[0.3], couplings=[0.6]),
+    ),
 }
 SOLVERS = [nq.CTINT, nq.CTHYB, nq.BoldQMC]
 GRID_ERROR = 1e-4
@@ -76,6 +80,35 @@ def test_observables_and_green_function_are_exact_within_their_errors(problem, s
 @pytest.mark.parametrize("problem", ["two orbitals", "switched on"])
 def test_matrix_valued_sites_and_a_vanishing_hybridization(problem, solver):
     assert_agrees(problem, solver, 5e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*phonon_states")
+def test_a_site_with_a_phonon_is_sampled_around_its_states_only():
+    assert_agrees("phonon", nq.CTHYB, 5e-3)
+    with pytest.raises(nq.InputError, match=r"ct_int.*these do:.*ct_hyb"):
+        sampled("phonon", nq.CTINT())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", [nq.CTINT, nq.CTHYB])
+def test_a_bath_with_a_finite_band_acts_like_its_gauss_nodes(solver):
+    nouns = {"model": nq.Hubbard(U=QUENCH, mu=-0.5), "time": SHORT}
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    couplings = np.sqrt(0.8 / np.pi * weights)
+    levels = nq.Impurity(levels=[0.5, *(nodes - 0.2)], couplings=[0.3, *couplings])
+    right = nq.solve(**nouns, lattice=levels, solver="exact")
+    result = nq.solve(
+        **nouns,
+        lattice=nq.Impurity(levels=[0.5], couplings=[0.3]),
+        baths=[nq.FermionBath(gamma=0.8, density="1", band=[-1.2, 0.8])],
+        solver=solver(target_error=3e-3, seed=1, chains=2),
+    )
+    for name in ("density", "double_occupancy"):
+        misses = np.abs(result.observables[name] - right.observables[name])
+        assert np.all(misses < 5 * result.errors[name] + GRID_ERROR), name
+    ours, theirs = (r.green["up"].retarded[...] for r in (result, right))
+    assert np.abs(ours - theirs).max() < 0.03
 
 
 @pytest.mark.slow
