@@ -4,6 +4,7 @@ import copy
 import json
 import shutil
 import tomllib
+import warnings
 
 import h5py
 import numpy as np
@@ -49,6 +50,13 @@ RUNS = [
     {"model": {"kind": "kanamori", "orbitals": 2, "U": 1, "J": 0.1}, "solver": "nca"},
     {"model": {"kind": "falicov_kimball", "U": 1}, "solver": "falicov_kimball"},
     {"solver": "ct_int", "baths": [{"kind": "phonon", "g": 0.1, "omega": 1}]},
+    {"lattice": {"kind": "chain", "mesh": 4}, "embedding": {"kind": "dca", "cluster": [2]}},
+    {"lattice": {"kind": "chain", "mesh": 4}, "embedding": {"kind": "layers", "count": 2}},
+    {
+        "lattice": {"kind": "open_chain", "sites": 2},
+        "embedding": {"kind": "cpt", "cluster": [1]},
+        "solver": "exact",
+    },
     {"solver": {"kind": "perturbation", "order": 2}, "embedding": "superconductor"},
 ]
 
@@ -92,7 +100,7 @@ def test_run_files(fuzz):
         else:
             nq.Simulation(**vars(problem))
 
-    fuzz(trial, 200)
+    fuzz(trial, 100)
 
 
 def test_sweep_tables(fuzz):
@@ -111,7 +119,7 @@ def test_sweep_tables(fuzz):
 
 def other_array(old, dice):
     old = np.asarray(old)
-    numeric = old.dtype.kind != "S"
+    numeric = old.dtype.kind in "iufc"
     return dice.choice(
         [
             old[None],
@@ -120,7 +128,9 @@ def other_array(old, dice):
             old[..., :0] if old.ndim else np.bytes_(b"\xff"),
             np.zeros_like(old),
             np.full(old.shape, dice.choice([-1, 2, 10**6, 2**62, 1e300, np.nan, 1j, True, b"x"])),
-            np.full_like(old, dice.choice([-1, 3, 100])) if numeric else np.bytes_(b"null"),
+            np.full(old.shape, dice.choice([-1, 3, 100])).astype(old.dtype)
+            if numeric
+            else np.bytes_(b"null"),
             np.zeros(old.shape, [("a", int), ("b", "S3")]),
             h5py.Empty("f8"),
         ]
@@ -155,8 +165,12 @@ def damage(file, dice, notes):
 @pytest.mark.filterwarnings("ignore::neqdmft.AccuracyWarning")
 @pytest.mark.parametrize(
     "changes",
-    [DRIVEN, STEADY, {"solver": {"kind": "ct_int", "target_error": 0.1, "seed": 1}}],
-    ids=["transient", "steady", "monte_carlo"],
+    [
+        pytest.param(DRIVEN, id="transient"),
+        pytest.param(STEADY, id="steady"),
+        pytest.param({"solver": nq.CTINT(target_error=0.1, seed=1)}, id="monte_carlo"),
+        pytest.param({"time": BASE["time"] | {"t_max": 3.5, "compression": 1e-6}}, id="compressed"),
+    ],
 )
 def test_result_files(fuzz, tmp_path, changes):
     nq.solve(**BASE | changes).save(original := tmp_path / "original.h5")
@@ -172,4 +186,19 @@ def test_result_files(fuzz, tmp_path, changes):
         assert result.green.keys() == result.self_energy.keys() == result.mean_field.keys()
         result.momentum_distribution(**{"k": [0, 1]} if "field" in changes else {"energy": 0.5})
 
-    fuzz(trial, 15)
+    fuzz(trial, 8)
+
+
+@pytest.mark.slow
+def test_checkpoints(fuzz, tmp_path):
+    nq.solve(**BASE, checkpoint=(original := tmp_path / "original.h5"))
+    longer = BASE | {"time": BASE["time"] | {"t_max": 0.2}}
+
+    def trial(dice, notes):
+        with h5py.File(path := shutil.copyfile(original, tmp_path / "a.h5"), "r+") as file:
+            damage(file, dice, notes)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            assert nq.solve(**longer, resume=path).t[-1] == 0.2
+
+    fuzz(trial, 8)

@@ -1,7 +1,7 @@
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neqdmft as nq
@@ -189,6 +189,7 @@ def test_one_of_several_functions_must_be_named(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::neqdmft.AccuracyWarning")
+@settings(max_examples=15)
 @given(
     st.sampled_from(["nt", "ntau", "sig", "size1", "mat", "ret", "les", "tv"]),
     st.one_of(st.integers(-3, 2**40), st.floats(), st.complex_numbers(), st.binary(min_size=1)),

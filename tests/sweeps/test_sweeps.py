@@ -139,6 +139,29 @@ def test_failures_cost_only_their_own_points():
         sweep(over=over, solved=1)
 
 
+@pytest.mark.slow
+def test_an_unfinished_point_goes_on_from_its_checkpoint(monkeypatch):
+    step, taken = nq.Simulation.step, []
+
+    def failing_once(simulation):
+        taken.append(simulation.last_step + 1)
+        if taken.count(8) == 1 and taken[-1] == 8:
+            raise MemoryError
+        step(simulation)
+
+    monkeypatch.setattr(nq.Simulation, "step", failing_once)
+    arguments = {"over": {"model.mu": [0.3]}, "time": replace(NOUNS["time"], t_max=0.5)}
+    with pytest.warns(RuntimeWarning, match="MemoryError"):
+        sweep(**arguments)
+    with pytest.raises(nq.InputError, match=r"checkpoint.*solver"):
+        sweep(**arguments, solver="second_born")
+    resumed = sweep(**arguments)
+    assert taken.count(5) == 1
+    assert os.listdir("out") == ["model.mu=0.3.h5"]
+    whole = sweep(**arguments, folder="whole").observable("kinetic_energy")
+    assert resumed.observable("kinetic_energy") == pytest.approx(whole, abs=1e-12)
+
+
 def test_a_points_warning_names_it():
     with pytest.warns(
         nq.AccuracyWarning, match=r"at model\.U = sin\(60\*t\): dt = 0\.05"

@@ -3,6 +3,7 @@
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -33,7 +34,7 @@ def sweep(
     """Run a TOML file at each point of its table [sweep]."""
     folder = as_path(Path(file).stem if output is None else output)
     with ExitStack() as stack:
-        executor = None
+        executor: Any = None  # the stubs of mpi4py do not derive theirs from Executor
         if (comm := parallel.world()) is not None:
             from mpi4py.futures import MPICommExecutor
 

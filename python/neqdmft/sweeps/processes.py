@@ -1,7 +1,10 @@
 """The default executor of a sweep."""
 
+import os
+import signal
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
 from threading import Lock, get_ident
 from typing import Any, TypeVar
 
@@ -21,6 +24,7 @@ class LocalProcesses(Executor):
         self._environment = {"OMP_NUM_THREADS": str(threads)}
         self._waiters = ThreadPoolExecutor(workers)
         self._pools: dict[int, Any] = {}
+        self._busy: set[int] = set()
         self._lock, self._closed = Lock(), False
 
     def submit(self, function: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
@@ -28,13 +32,16 @@ class LocalProcesses(Executor):
         return self._waiters.submit(self._call, function, *args, **kwargs)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        """End the processes; with `cancel_futures`, even those that are at work."""
+        """End the processes. With `cancel_futures`, those at work get SIGTERM, and save."""
         self._waiters.shutdown(wait=not cancel_futures, cancel_futures=cancel_futures)
         with self._lock:
             self._closed = True
-            for pool in self._pools.values():
-                pool.shutdown(wait=wait, kill_workers=cancel_futures)
-            self._pools.clear()
+            pools, self._pools = self._pools, {}
+            for process in self._busy if cancel_futures else ():
+                with suppress(ProcessLookupError):
+                    os.kill(process, signal.SIGTERM)
+        for pool in pools.values():
+            pool.shutdown(wait=wait)
 
     def _call(self, function: Callable[..., _T], /, *args: Any, **kwargs: Any) -> _T:
         from loky import ProcessPoolExecutor
@@ -47,8 +54,15 @@ class LocalProcesses(Executor):
                     self._pools[get_ident()] = ProcessPoolExecutor(
                         1, timeout=_IDLE_SECONDS, env=self._environment
                     )
-                future: Future[_T] = self._pools[get_ident()].submit(function, *args, **kwargs)
-            return future.result()
+                pool = self._pools[get_ident()]
+                process = pool.submit(os.getpid).result()
+                future: Future[_T] = pool.submit(function, *args, **kwargs)
+                self._busy.add(process)
+            try:
+                return future.result()
+            finally:
+                with self._lock:
+                    self._busy.discard(process)
         except BrokenExecutor as error:
             with self._lock:
                 self._pools.pop(get_ident(), None)

@@ -112,6 +112,7 @@ class _Plan:
     ) -> None:
         self.points, self._folder, self._overwrite = points, folder, overwrite
         self.pending: dict[Point, dict[str, Any]] = {}
+        self._stale: list[Path] = []
         self.failures: dict[Point, str] = {}
         self.skipped, self.memory, self._unsure = 0, 0.0, False
         for point in points:
@@ -120,9 +121,12 @@ class _Plan:
             except InputError as error:
                 self.failures[point] = str(error)
                 continue
-            if self._is_solved(self.path(point), problem.describe()):
+            path, tables = self.path(point), problem.describe()
+            if self._is_usable(path, tables):
                 self.skipped += 1
                 continue
+            if not self._is_usable(checkpoint := tasks.checkpoint_of(path), tables):
+                self._stale.append(checkpoint)
             self.pending[point] = nouns
             if not isinstance(problem, SteadyProblem):
                 self.memory = max(self.memory, preflight.memory(problem))
@@ -143,6 +147,8 @@ class _Plan:
         report(f"{len(self.pending)} point(s) to solve, {self.skipped} solved before")
         for point, failure in self.failures.items():
             report(f"{point.label}: invalid: {failure}")
+        for checkpoint in self._stale:
+            checkpoint.unlink(missing_ok=True)
         futures: dict[Future[str | None], Point] = {}
         try:
             for point, nouns in self.pending.items():
@@ -162,7 +168,7 @@ class _Plan:
             for future in futures:
                 future.cancel()
 
-    def _is_solved(self, path: Path, tables: Mapping[str, Any]) -> bool:
+    def _is_usable(self, path: Path, tables: Mapping[str, Any]) -> bool:
         opaque = tasks.is_opaque(tables)
         if not os.path.lexists(path) or (opaque and self._overwrite):
             return False

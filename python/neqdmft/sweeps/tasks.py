@@ -3,15 +3,16 @@
 import hashlib
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from threading import Lock
 from typing import Any
 
-from neqdmft.errors import ConvergenceError, InputError, NeqdmftError
+from neqdmft.checkpoints.keeper import Plan
+from neqdmft.errors import InputError, NeqdmftError
 from neqdmft.inputs.differences import first_difference
 from neqdmft.io.input_files import named_files, read_input_files
-from neqdmft.running import solve
+from neqdmft.running import problem_of, simulation_of
 from neqdmft.threads import get_threads, set_threads
 
 # The number of threads and the filters of warnings belong to the whole process.
@@ -20,23 +21,26 @@ _ONE_AT_A_TIME = Lock()
 
 def solve_point(nouns: Mapping[str, Any], path: Path, threads: int | None) -> str | None:
     """Solve and save a point, in any process; return why it failed, or None."""
-    partial = path.with_suffix(".partial.h5")
+    checkpoint = checkpoint_of(path)
     with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):  # the file has them
         before = get_threads()
         try:
             if threads:
                 set_threads(threads)
-            solve(**nouns).save(path, overwrite=True)
-            partial.unlink(missing_ok=True)
+            plan = replace(Plan.of(checkpoint, None, resume=True), if_short=False)
+            simulation_of(problem_of(**nouns), plan).run().save(path, overwrite=True)
+            checkpoint.unlink(missing_ok=True)
         except Exception as error:
-            if isinstance(error, ConvergenceError) and error.partial is not None:
-                with suppress(InputError, OSError):
-                    error.partial.save(partial, overwrite=True)
             return reason(error)
         finally:
             if threads:
                 set_threads(before)
     return None
+
+
+def checkpoint_of(path: Path) -> Path:
+    """Return where an unfinished point keeps its steps so far."""
+    return path.with_suffix(".checkpoint.h5")
 
 
 def reason(error: BaseException) -> str:
