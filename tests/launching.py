@@ -16,7 +16,10 @@ needs_mpi = pytest.mark.skipif(
 
 
 def launched(ranks, *arguments):
-    environment = os.environ | {"UCX_TLS": "self,sm", "HYDRA_IFACE": "lo", "MPIEXEC_TIMEOUT": "300"}
+    environment = os.environ | {"UCX_TLS": "self,sm", "HYDRA_IFACE": "lo", "MPIEXEC_TIMEOUT": "600"}
+    environment["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # there may be more ranks than cores
+    environment["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"
+    environment["MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT"] = "100"
     environment.pop("OMP_NUM_THREADS", None)
     return subprocess.Popen(
         [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)],

@@ -28,6 +28,10 @@ _LAUNCHED = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_S
 _LONGEST_NAP = 0.01  # seconds
 
 
+class OutOfStepError(NeqdmftError):
+    """The ranks have made different calls. All know it, and any further exchange could hang."""
+
+
 class _FailedElsewhere(BaseException):
     """Carries another rank's error past all handlers, up to `Ranks.together`."""
 
@@ -71,7 +75,7 @@ class Ranks:
         except _FailedElsewhere as failure:
             raise failure.args[0] from None
         except BaseException as error:
-            if self.size > 1:
+            if self.size > 1 and not isinstance(error, OutOfStepError):
                 self._count(1, 0)
                 self._comm.allgather(_for_the_others(error, self.rank))
             raise
@@ -141,7 +145,7 @@ class Ranks:
             raise _FailedElsewhere(next(filter(None, self._comm.allgather(None))))
         if tags**2 != self.size * squares:
             raise _FailedElsewhere(
-                NeqdmftError("the ranks are out of step; all must make the same calls")
+                OutOfStepError("the ranks are out of step; all must make the same calls")
             )
 
     def _count(self, failed: int, tag: int) -> list[int]:

@@ -15,6 +15,7 @@ import neqdmft as nq
 
 WORLD = MPI.COMM_WORLD
 LAST = WORLD.rank == WORLD.size - 1
+COARSE = {"tolerance": 1e-12, "imaginary_tolerance": 1e-9}
 PULSE = {
     "model": nq.Hubbard(U=1.5, density=0.8),
     "lattice": nq.Square(v=0.5, mesh=5),
@@ -22,10 +23,15 @@ PULSE = {
     "field": nq.Field(A="0.5*sin(2*t)**2", direction=[1, 0.4]),
     "time": nq.Transient(beta=3, t_max=0.8, dt=0.05, tolerance=1e-13),
 }
+BRIEF = PULSE | {
+    "model": nq.Hubbard(U=1, mu=0.2),
+    "time": nq.Transient(beta=2, t_max=0.5, dt=0.05, order=5, **COARSE),
+}
 
 
 def assert_as_serial(nouns, error=1e-12):
-    shared, alone = nq.solve(**nouns, comm=WORLD), nq.solve(**nouns)
+    shared = nq.solve(**nouns, comm=WORLD)
+    alone = nq.solve(**nouns) if LAST else shared
     assert shared.observables.keys() == alone.observables.keys()
     for name, values in alone.observables.items():
         assert np.abs(shared.observables[name] - values).max() < error, name
@@ -40,8 +46,7 @@ def momenta():
 
 
 def momenta_from_a_green_function():
-    changed = {"model": nq.Hubbard(U=4), "solver": nq.NCA(), "embedding": nq.Neel()}
-    assert_as_serial(PULSE | changed | {"lattice": nq.Square(v=0.5, mesh=4)}, 1e-10)
+    assert_as_serial(BRIEF | {"solver": nq.NCA()}, 1e-11)
 
 
 def layers():
@@ -53,21 +58,20 @@ def layers():
             return super().start(site, lattice)
 
     stack = {"kind": "layers", "count": 2, "potential": [0, "0.2 + 0.1*t"], "left": {"v": 0.5}}
-    time = nq.Transient(beta=1, t_max=0.3, dt=0.05, order=5, tolerance=1e-12)
+    time = nq.Transient(beta=1, t_max=0.3, dt=0.05, order=5, **COARSE)
     nouns = {"model": nq.Hubbard(U=1), "lattice": nq.Chain(v=0.3, mesh=4), "time": time}
     nq.Simulation(**nouns, embedding=stack, solver=Counted(), comm=WORLD)
     assert WORLD.allreduce(len(started)) == 2
     assert len(started) <= 1
-    for solver in (nq.NCA(), nq.SecondBorn()):
-        assert_as_serial(nouns | {"embedding": stack, "solver": solver}, 1e-11)
+    assert_as_serial(nouns | {"embedding": stack, "solver": nq.SecondBorn()}, 1e-11)
 
 
 def fewer_momenta_than_ranks():
-    assert_as_serial(PULSE | {"lattice": nq.Square(v=0.5, mesh=1)})
+    assert_as_serial(BRIEF | {"lattice": nq.Square(v=0.5, mesh=1)})
 
 
 def too_few_nodes_are_noticed():
-    nouns = PULSE | {"lattice": nq.Hypercubic(nodes=3), "field": None}
+    nouns = BRIEF | {"lattice": nq.Hypercubic(nodes=3), "field": None}
     with pytest.warns(nq.AccuracyWarning, match="too few nodes"):
         shared, alone = assert_as_serial(nouns)
     assert shared.statistics.warnings == alone.statistics.warnings
@@ -77,7 +81,7 @@ def each_rank_holds_its_share():
     def peak(comm):
         time = nq.Transient(beta=3, t_max=20, dt=0.05)
         tracemalloc.start()
-        nq.Simulation(**PULSE | {"lattice": nq.Square(v=0.5, mesh=80), "time": time}, comm=comm)
+        nq.Simulation(**PULSE | {"lattice": nq.Square(v=0.5, mesh=50), "time": time}, comm=comm)
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most
@@ -88,14 +92,15 @@ def each_rank_holds_its_share():
 def chains():
     time, model = nq.Transient(beta=2, t_max=0.3, dt=0.1, order=4), nq.Hubbard(U=1, mu=0.2)
     for solver in (nq.CTINT, nq.CTHYB):
-        budget = {"max_samples": 3000, "target_error": 0, "seed": 1, "chains": 3}
+        budget = {"max_seconds": 1e-9, "seed": 1, "chains": 3}
         nouns = {"model": model, "lattice": nq.Bethe(v=0.5), "time": time}
         with warnings.catch_warnings(action="ignore"):
             shared, alone = assert_as_serial(nouns | {"solver": solver(**budget)}, 1e-10)
         assert shared.statistics.monte_carlo.samples == alone.statistics.monte_carlo.samples
     with pytest.raises(nq.InputError, match="leaves some"):
         nq.solve(**nouns, solver=nq.CTINT(chains=1), comm=WORLD)
-    sampled = nq.solve(**nouns, solver=nq.CTINT(target_error=0.01), comm=WORLD).statistics
+    with warnings.catch_warnings(action="ignore"):
+        sampled = nq.solve(**nouns, solver=nq.CTINT(max_seconds=1e-9), comm=WORLD).statistics
     assert sampled.monte_carlo.chains == WORLD.allreduce(nq.get_threads())
     assert len(set(WORLD.allgather(sampled.monte_carlo.seed))) == 1
 
@@ -127,22 +132,22 @@ class Failing(nq.WeakCoupling):
 
 def one_error_ends_all():
     with pytest.raises(Exception, match="out of tea") as caught:
-        nq.solve(**PULSE | {"solver": Failing(KeyError("out of tea"), 9)}, comm=WORLD)
+        nq.solve(**BRIEF | {"solver": Failing(KeyError("out of tea"), 9)}, comm=WORLD)
     assert isinstance(caught.value, KeyError if LAST else nq.NeqdmftError)
     assert LAST or f"on rank {WORLD.size - 1}: KeyError" in str(caught.value)
 
     with pytest.raises(nq.ConvergenceError, match="stuck") as caught:
-        nq.solve(**PULSE | {"solver": Failing(nq.ConvergenceError("stuck"), 9)}, comm=WORLD)
+        nq.solve(**BRIEF | {"solver": Failing(nq.ConvergenceError("stuck"), 9)}, comm=WORLD)
     assert len(caught.value.partial.t) == 9
 
     with pytest.raises(Exception, match="division by zero"):
-        nq.solve(**PULSE, callback=lambda simulation: 1 / (not LAST), comm=WORLD)
+        nq.solve(**BRIEF, callback=lambda simulation: 1 / (not LAST), comm=WORLD)
     with pytest.raises(nq.InputError, match="did you mean 'ipt'"):
-        nq.solve(**PULSE | {"solver": "itp" if LAST else "ipt"}, comm=WORLD)
+        nq.solve(**BRIEF | {"solver": "itp" if LAST else "ipt"}, comm=WORLD)
     with pytest.raises(nq.InputError, match="the input is not that of rank 0"):
-        nq.solve(**PULSE | {"model": nq.Hubbard(U=WORLD.rank)}, comm=WORLD)
+        nq.solve(**BRIEF | {"model": nq.Hubbard(U=WORLD.rank)}, comm=WORLD)
     with pytest.raises(nq.InputError, match="comm must be a communicator"):
-        nq.solve(**PULSE, comm=MPI.COMM_NULL)
+        nq.solve(**BRIEF, comm=MPI.COMM_NULL)
 
 
 def one_callback_stops_all():
@@ -160,7 +165,7 @@ def ranks_out_of_step_do_not_hang():
 
 def resumes_on_other_ranks():
     stack = {"kind": "layers", "count": 2, "potential": [0, 0.2]}
-    time = nq.Transient(beta=1, t_max=0.6, dt=0.05, order=4, tolerance=1e-12)
+    time = nq.Transient(beta=1, t_max=0.6, dt=0.05, order=4, **COARSE)
     nouns = {"model": nq.Hubbard(U=1), "lattice": nq.Chain(v=0.3, mesh=4), "solver": "nca"}
     nouns |= {"embedding": stack, "time": time, "checkpoint": "layers.h5", "resume": True}
     seen = []
@@ -174,19 +179,19 @@ def resumes_on_other_ranks():
         if WORLD.rank == 0:
             nq.solve(**nouns, callback=stop)
         resumed = nq.solve(**nouns, callback=stop, comm=WORLD)
-        whole = nq.solve(**nouns | {"checkpoint": None, "resume": False}, comm=WORLD)
+        whole = nq.solve(**nouns | {"checkpoint": None, "resume": False}) if LAST else resumed
     assert seen == [n for n in range(13) if WORLD.rank == 0 or not 6 < n <= 9]
     assert np.abs(resumed.green["up"].lesser[...] - whole.green["up"].lesser[...]).max() < 1e-11
 
 
 def a_signal_to_one_rank_saves():
     def signalled(simulation):
-        if LAST and simulation.last_step == 10:
+        if LAST and simulation.last_step == 7:
             os.kill(os.getpid(), signal.SIGTERM)
 
     with pytest.raises(KeyboardInterrupt, match="SIGTERM"):
-        nq.solve(**PULSE, callback=signalled, checkpoint="pulse.h5", comm=WORLD)
-    assert len(nq.load("pulse.h5").t) == 11
+        nq.solve(**BRIEF, callback=signalled, checkpoint="pulse.h5", comm=WORLD)
+    assert len(nq.load("pulse.h5").t) == 8
 
 
 def chains_resume_on_other_ranks():

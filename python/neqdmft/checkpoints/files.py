@@ -34,6 +34,8 @@ def failure_of(restore: Callable[[], object]) -> str | None:
     try:
         with parallel.current().together():
             restore()
+    except parallel.OutOfStepError:
+        raise
     except Exception as error:
         return str(error) or repr(error)
     return None

@@ -16,7 +16,7 @@ from neqdmft.errors import InputError, NeqdmftError
 from neqdmft.inputs.text import as_path
 from neqdmft.io.atomic import remove_leftovers, require_writable
 from neqdmft.io.rescue import Interrupts
-from neqdmft.parallel import Ranks
+from neqdmft.parallel import OutOfStepError, Ranks
 
 File = str | os.PathLike[str]
 
@@ -113,6 +113,8 @@ class Keeper:
             with self.undisturbed(), self._ranks.together():
                 self._run.write(path, progress)
                 self._saved = progress
+        except OutOfStepError:
+            raise
         except (OSError, NeqdmftError, MemoryError) as error:
             reason = getattr(error, "strerror", None) or error
             warnings.warn(f"could not write the checkpoint {path}: {reason}", stacklevel=2)
@@ -121,7 +123,7 @@ class Keeper:
 
     def finish(self) -> None:
         """Write the last checkpoint, from which the run can be extended."""
-        if self.plan.if_short or self.plan.source or self._saved:
+        if self.plan.if_short or self._saved:
             self.save()
 
     def undisturbed(self, wanted: bool = True) -> AbstractContextManager[None]:
@@ -146,6 +148,8 @@ class Keeper:
         try:
             with self._ranks.together():
                 yield
+        except OutOfStepError:
+            raise
         except BaseException:
             self._interrupts.begin_saving()
             with self._ranks.together():
