@@ -248,8 +248,8 @@ def test_only_a_long_run_leaves_a_checkpoint_and_only_a_cheap_one_goes_unasked(m
     assert (call("run", "in/q.toml").exit_code, written()) == (0, ["q.h5"])
     change("t_max = 0.5", "t_max = 0.6")
     assert "resuming from q.h5" in call("run", "in/q.toml", "--resume").stderr
-    assert len(nq.load("q.h5").t) == 13
-    os.remove("q.h5")
+    assert (len(nq.load("q.h5").t), written()) == (13, ["q.h5"])
+    os.rename("q.h5", "q.checkpoint.h5")
     assert (call("run", "in/q.toml").exit_code, written()) == (0, ["q.h5"])
 
     monkeypatch.setattr(keeper, "DEFAULT_SECONDS", 0)

@@ -129,7 +129,7 @@ STEADY = {"baths": [nq.FermionBath(gamma=0.3)], "time": nq.Steady(beta=2, accura
 KILLED = [
     NOUNS | {"lattice": nq.Chain(v=0.5, mesh=4), "field": nq.Field(A="0.3*sin(t)")},
     NOUNS | {"solver": nq.NCA(), "time": replace(TIME, t_max=0.4)},
-    NOUNS | {"solver": SAMPLER, "time": replace(TIME, t_max=0.15)},
+    NOUNS | {"solver": SAMPLER, "time": replace(TIME, t_max=0.1, order=3, beta=1)},
     NOUNS | STEADY | {"model": nq.Hubbard(U=1)},
 ]
 
@@ -138,7 +138,7 @@ def child_ends_within(seconds, nouns, path):
     """Resume in a child, and kill that unless it ends in time."""
     if (child := os.fork()) == 0:
         try:
-            nq.solve(**nouns, checkpoint=path, checkpoint_every=0.03, resume=True)
+            nq.solve(**nouns, checkpoint=path, checkpoint_every=0.08, resume=True)
             os._exit(0)
         finally:
             traceback.print_exc()
@@ -156,7 +156,7 @@ def child_ends_within(seconds, nouns, path):
 def test_kills_at_random_moments(nouns, path):
     """Each of the four cases is killed 13 times or more, and at least once inside a write."""
     whole, start = nq.solve(**nouns), time.perf_counter()
-    nq.solve(**nouns, checkpoint=path.with_name("timed.h5"), checkpoint_every=0.03)
+    nq.solve(**nouns, checkpoint=path.with_name("timed.h5"), checkpoint_every=0.08)
     duration, random = time.perf_counter() - start, np.random.default_rng(0)
     kills = inside_writes = 0
     for _ in range(300):

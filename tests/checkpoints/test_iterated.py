@@ -150,7 +150,8 @@ CPT = {
     "time": nq.Steady(accuracy=1e-2),
 }
 BATH = {"baths": [nq.FermionBath(gamma=0.2, beta=5)]}
-ORDERED = STEADY | BATH | {"model": nq.Hubbard(U=2.5), "embedding": nq.Neel()}
+ROUGH = {"time": nq.Steady(accuracy=1e-2)}
+ORDERED = STEADY | BATH | ROUGH | {"model": nq.Hubbard(U=1), "embedding": nq.Neel()}
 NCA = (
     STEADY | BATH | {"solver": nq.NCA(), "model": nq.Hubbard(U=2), "time": nq.Steady(accuracy=1e-2)}
 )

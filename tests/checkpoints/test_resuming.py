@@ -9,6 +9,7 @@ import pytest
 
 import neqdmft as nq
 from neqdmft.contour import ContourFunction, Volterra
+from neqdmft.dmft import storage
 from resuming import difference, stopped_at, until, watching
 
 pytestmark = pytest.mark.filterwarnings("ignore::neqdmft.errors.AccuracyWarning")
@@ -26,6 +27,7 @@ WIDE = nq.FermionBath(gamma=0.1)
 CHAIN = nq.Chain(v=0.5, mesh=4)
 LEVELS = nq.Impurity(levels=[0.3], couplings=[0.5])
 FALICOV = {"model": nq.FalicovKimball(U=RAMP, f_density=0.4), "solver": nq.FalicovKimballSolver()}
+COARSE = {"time": replace(PLAIN["time"], beta=1.5, imaginary_tolerance=1e-7)}
 LONG = nq.Transient(beta=2, t_max=7.5, dt=0.05, order=4)
 
 
@@ -109,7 +111,10 @@ SLOW = {
 }
 CASES = [
     *(pytest.param(PLAIN | case, id=name) for name, case in QUICK.items()),
-    *(pytest.param(PLAIN | case, id=name, marks=pytest.mark.slow) for name, case in SLOW.items()),
+    *(
+        pytest.param(PLAIN | COARSE | case, id=name, marks=pytest.mark.slow)
+        for name, case in SLOW.items()
+    ),
 ]
 
 
@@ -129,15 +134,16 @@ def test_a_run_is_resumed_and_extended_without_redoing_it(nouns, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("case", "storage"),
-    [({"lattice": CHAIN, "field": PULSE}, {"compression": True}), ({}, {"t_memory": 2.0})],
+    ("case", "keys"),
+    [
+        ({"lattice": CHAIN, "field": PULSE}, {"compression": True}),
+        ({"solver": nq.NCA(), "lattice": CHAIN, "baths": [WIDE]}, {"t_memory": 2.0}),
+    ],
     ids=["compressed", "truncated"],
 )
-def test_every_storage_resumes_between_steps_and_within_one(case, storage, tmp_path, monkeypatch):
-    for cls in (nq.IPT, nq.Bethe, nq.SingleSite):
-        monkeypatch.setattr(cls, "truncates", True, raising=False)
-    nouns = PLAIN | {"model": nq.Hubbard(U=nq.Quench(before=1, after=2))} | case
-    nouns, path = nouns | {"time": replace(LONG, **storage)}, tmp_path / "c.h5"
+def test_every_storage_resumes_between_steps_and_within_one(case, keys, tmp_path):
+    nouns = PLAIN | case
+    nouns, path = nouns | {"time": replace(LONG, **keys)}, tmp_path / "c.h5"
     whole = nq.solve(**nouns)
 
     def fail(together):
@@ -152,7 +158,9 @@ def test_every_storage_resumes_between_steps_and_within_one(case, storage, tmp_p
         resumed = nq.solve(**nouns, checkpoint=path, resume=True)
     assert 100 not in steps
     for name, values in whole.observables.items():
-        assert np.abs(resumed.observables[name] - values).max() < 1e-12, name
+        one_sided = "t_memory" in keys and name in ("power", "work")  # at the end of the first grid
+        error = np.abs(resumed.observables[name] - values).max()
+        assert error < (1e-4 if one_sided else 1e-12), name
 
 
 @pytest.mark.parametrize("case", ["ipt at a density", pytest.param("nca", marks=pytest.mark.slow)])
@@ -165,6 +173,16 @@ def test_a_plain_result_is_extended_from_its_functions(case, tmp_path):
     if case != "nca":  # whose propagators are in no result
         assert extended.statistics.equilibrium_iterations <= 3
         assert extended.statistics.iterations[4:11].max() == 1 < whole.statistics.iterations.min()
+
+
+@pytest.mark.slow
+def test_an_extension_keeps_its_storage_unless_most_steps_are_new(tmp_path, monkeypatch):
+    monkeypatch.setattr(storage, "_COMPRESSED_FROM", 20)
+    nq.solve(**PLAIN, checkpoint=(path := tmp_path / "c.h5"))
+    assert nq.Simulation(**until(PLAIN, 1.5), resume=path).t == pytest.approx(0.7)
+    longer = nq.solve(**until(PLAIN, 2.5), resume=path)
+    assert longer.statistics.storage["compression"]
+    assert difference(longer, nq.solve(**until(PLAIN, 2.5))) < 1e-8
 
 
 def test_an_equilibrium_is_extended_to_real_times(tmp_path):

@@ -81,5 +81,6 @@ def _go_on(
     stage, first, x, mixer = decode(hdf5.read_json(group, "table", list), None, pool)
     if mixer.keys() != vars(AndersonMixer()).keys():
         raise InputError("the layout of the mixer has changed")
+    stage = Stage(*(type(usual)(value) for usual, value in zip(Stage(), stage, strict=True)))
     iterations = earlier.statistics.iterations
-    search.go_to(Position(earlier.grid, nodes, Stage(*stage), first, iterations, x, mixer))
+    search.go_to(Position(earlier.grid, nodes, stage, int(first), iterations, x, mixer))

@@ -107,9 +107,9 @@ class Stepped(Course):
             raise InputError("it ends within a step, so they cannot be checked")
         # Rates of change, and so the power, were one-sided near the end of the shorter grid.
         first = max(steps - self.grid.order // 2, self.grid.start + 1)
-        if self.dense and first < count - 1 and steps < self.grid.steps:
+        if first < count - 1 and steps < self.grid.steps and "power" in earlier.summary.observables:
             again = partial(self._repeat, earlier, first, internals)
-            failure = files.failure_of(again)  # some solvers can repeat only the latest step
+            failure = files.failure_of(again)  # if only the latest step can be repeated
             restore()
             self._take_record(earlier, power=bool(failure))
 
