@@ -81,6 +81,7 @@ def _go_on(
     stage, first, x, mixer = decode(hdf5.read_json(group, "table", list), None, pool)
     if mixer.keys() != vars(AndersonMixer()).keys():
         raise InputError("the layout of the mixer has changed")
-    stage = Stage(*(type(usual)(value) for usual, value in zip(Stage(), stage, strict=True)))
+    seeds, target, patience, settled, errors = stage
+    stage = Stage(int(seeds), float(target), int(patience), bool(settled), dict(errors))
     iterations = earlier.statistics.iterations
     search.go_to(Position(earlier.grid, nodes, stage, int(first), iterations, x, mixer))
