@@ -16,6 +16,7 @@ from neqdmft.contour import (
     free_green,
     free_green_from_poles,
 )
+from neqdmft.contour.free import Stationary
 
 NODES = ImaginaryTime.for_cutoff(2, 12, 1e-10)
 H = np.array([[0.3, 0.2j, 0.1], [-0.2j, -0.5, 0.3], [0.1, 0.3, 0.1]])
@@ -92,6 +93,29 @@ def test_equations_with_a_compressed_kernel_equal_dense_ones(orbitals, count):
 
     error = np.abs(solutions(grid_of(compression=1e-10)) - solutions(grid_of())).max()
     assert 0 < error < 1e-9
+
+
+@pytest.mark.parametrize(("orbitals", "count", "echo"), [(1, 1, 0), (1, 9, 1e-3), (3, 1, 1e-3)])
+def test_decayed_times_are_skipped_but_an_echo_is_not_missed(orbitals, count, echo):
+    def solutions(grid):
+        lags = grid.t[:, None, None]
+        line = (np.exp(-2 * lags**2) + echo * np.exp(-((lags - 46) ** 2))) * np.exp(-0.3j * lags)
+        line = line * (np.eye(3) + H / 4)[:orbitals, :orbitals]
+        sigma = ContourFunction.from_slices(
+            Stationary(grid, -1.2j * line, 0.5j * line, None, -1).__getitem__
+        )
+        h = grid.matrices(H[:orbitals, :orbitals])
+        energies = np.linspace(0.2, -0.4, count)[:, None, None, None] * np.eye(orbitals) + 0 * h
+        modes = Modes(energies, np.ones(count) / count)
+        green = Dyson(h, sigma, modes=modes).step(1000)
+        others = Volterra(sigma, modes=modes).step(green), Convolution(sigma).step(green)
+        return np.array([value.data for value in (green, *others)])
+
+    dense, compressed = (solutions(grid_of(1000, 0.05, compression=c)) for c in (None, 1e-6))
+    assert np.abs(compressed - dense).max() < 2e-6
+    ours, exact = (np.abs(x[0, 400:600]).max(axis=(1, 2)).min() for x in (compressed, dense))
+    assert ours < exact / 10
+    assert (np.abs(compressed[0, :100]).max() > 1e-5) == (echo > 0)
 
 
 def test_a_truncated_dyson_equation_errs_by_the_square_of_its_edge():

@@ -10,12 +10,6 @@ namespace neqdmft {
 // A matrix as the addresses of its rows, which may differ in length.
 using Rows = const Scalar* const*;
 
-struct Range {
-  int begin, end;
-  int size() const { return end - begin; }
-  Range times(int factor) const { return {begin * factor, end * factor}; }
-};
-
 // out(i) += sum_j matrix(i, j) x(j), for i in `rows` and j in `columns`.
 template <class V>
 void add_product(Rows matrix, Range rows, Range columns, Columns<const Complex<V>> x,

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <new>
 #include <vector>
@@ -8,6 +9,15 @@
 #include "kernels/base/block.hpp"
 
 namespace neqdmft {
+
+struct Range {
+  int begin, end;
+  int size() const { return end - begin; }
+  Range times(int factor) const { return {begin * factor, end * factor}; }
+};
+
+// The largest real or imaginary part; NaN if there is one.
+double largest_part(const Scalar* numbers, std::ptrdiff_t count);
 
 template <class T>
 struct OnCacheLines {
@@ -72,8 +82,21 @@ class Series {
     set(time, get<D>(time) + value);
   }
 
-  void clear(int times) {
-    for (int b = 0; b < orbitals_; ++b) std::fill_n(column(b), times * orbitals_, Complex<V>{});
+  void clear(int times) { clear({0, times}); }
+  void clear(Range times) {
+    for (int b = 0; b < orbitals_; ++b)
+      std::fill_n(column(b) + times.begin * orbitals_, times.size() * orbitals_, Complex<V>{});
+  }
+
+  // The largest real or imaginary part at these times, in any lane; NaN counts as infinite.
+  double largest(Range times) const {
+    double largest = 0;
+    for (int b = 0; b < orbitals_; ++b) {
+      const auto* numbers = reinterpret_cast<const Scalar*>(column(b) + times.begin * orbitals_);
+      const double size = largest_part(numbers, times.size() * orbitals_ * kLanes<V>);
+      largest = size == size ? std::max(largest, size) : INFINITY;
+    }
+    return largest;
   }
 
  private:

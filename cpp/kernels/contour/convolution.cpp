@@ -24,6 +24,9 @@ struct ProductClosure {
     integral.set(j, known + own * z.get<D>(j));
     return z.get<D>(j);
   }
+
+  double given(Range times) const { return z.largest(times); }
+  void skip(Range times) { integral.clear(times); }
 };
 
 template <int D>

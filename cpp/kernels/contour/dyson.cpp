@@ -82,6 +82,12 @@ class DysonClosure {
     return y;
   }
 
+  static double given(Range) { return 0; }
+  void skip(Range times) {
+    y_.clear(times), rates_.clear(times);
+    rotated_.scale(0.0);
+  }
+
  private:
   const Grid& grid_;
   Shifted<V> evolution_;

@@ -6,6 +6,11 @@
 //
 //     closure.start(window)          leaves z on the window's points in window.values
 //     closure.next(j, known, own)    returns z_j, given that I_j = known + own z_j
+//     closure.given(times)           returns the size there of any source of its own
+//     closure.skip(times)            leaves zeros there
+//
+// Where a solution has died away it is set to zero, and whole panels of times are skipped. That
+// also keeps it from reaching denormal numbers, which are very slow.
 #pragma once
 
 #include "kernels/contour/grid.hpp"
@@ -46,6 +51,8 @@ class March {
 
   // The z of the last march.
   const Series<V>& values() const { return z_; }
+  // The time before which the last backward march found only zeros.
+  int first_nonzero() const { return first_nonzero_; }
 
   // From t = 0 to the last point. The source is used up.
   template <class Closure>
@@ -54,11 +61,19 @@ class March {
     start(kernel, 0, source, closure);
     const Triangle& triangle = kernel.direct.spectral;
     const Rows rows = triangle.rows();
-    for (int panel = 0, height = panel_height(kernel); panel <= last; panel += height) {
+    const int d = z_.orbitals(), height = panel_height(kernel);
+    for (int panel = 0, zeros = 0; panel <= last; panel += height) {
       const int panel_end = std::min(panel + height, last + 1);
-      if (const LowRank* block = triangle.block_from(panel))
-        block->add_product((last + 1) * z_.orbitals(), weighted_, source);
-      add_product(rows, {panel, panel_end}, {triangle.dense_from(panel), panel}, weighted_, source);
+      if (panel == height && z_.largest({0, height}) == 0) zeros = height;
+      if (panel == zeros && panel > 0 && source.largest({panel, panel_end}) == 0 &&
+          closure.given({panel, panel_end}) == 0) {
+        skip({panel, zeros = panel_end}, closure);
+        continue;
+      }
+      const LowRank* block = triangle.block_from(panel);
+      if (block && zeros < panel) block->add_product((last + 1) * d, weighted_, source);
+      add_product(rows, {panel, panel_end}, {std::max(triangle.dense_from(panel), zeros), panel},
+                  weighted_, source);
       for (int tile = panel; tile < panel_end; tile += kTile) {
         const int tile_end = std::min(tile + kTile, panel_end);
         add_product(rows, {tile, tile_end}, {panel, tile}, weighted_, source);
@@ -75,19 +90,31 @@ class March {
     start(kernel, anchor, source, closure);
     const Triangle& triangle = kernel.mirror.spectral;
     const Rows rows = triangle.rows();
-    const int height = panel_height(kernel);
+    const int d = z_.orbitals(), height = panel_height(kernel);
+    const double negligible = std::max(kShareOfTolerance * kernel.direct.storage.tolerance, 1e-30);
+    Peak of_z, of_source, of_given;
+    first_nonzero_ = anchor + 1;
     for (int panel = anchor / height * height; panel >= 0; panel -= height) {
-      const int panel_end = std::min(panel + height, anchor + 1);
-      for (int tile = (panel_end - 1) / kTile * kTile; tile >= panel; tile -= kTile) {
-        const int tile_end = std::min(tile + kTile, panel_end);
-        for (int j = std::min(tile_end, window_.first) - 1; j >= tile; --j)
-          point<kBackward>(kernel, j, tile_end - 1 - j, source, closure);
-        add_adjoint_product(rows, {tile, tile_end}, {panel, tile}, weighted_, source);
+      const Range times{panel, std::min(panel + height, anchor + 1)};
+      const bool unfed = of_source.is_below(negligible, source.largest(times)) &
+                         of_given.is_below(negligible, closure.given(times));
+      const Range before{times.end, std::min(times.end + height, anchor + 1)};
+      const bool quiet = of_z.is_below(negligible, z_.largest(before)) && before.size() == height;
+      if (quiet && unfed) {
+        skip(times, closure);
+      } else {
+        first_nonzero_ = panel;
+        for (int tile = (times.end - 1) / kTile * kTile; tile >= panel; tile -= kTile) {
+          const int tile_end = std::min(tile + kTile, times.end);
+          for (int j = std::min(tile_end, window_.first) - 1; j >= tile; --j)
+            point<kBackward>(kernel, j, tile_end - 1 - j, source, closure);
+          add_adjoint_product(rows, {tile, tile_end}, {panel, tile}, weighted_, source);
+        }
+        add_adjoint_product(rows, times, {triangle.dense_from(panel), panel}, weighted_, source);
       }
-      add_adjoint_product(rows, {panel, panel_end}, {triangle.dense_from(panel), panel}, weighted_,
-                          source);
-      if (const LowRank* block = triangle.block_from(panel))
-        block->add_adjoint_product((anchor + 1) * z_.orbitals(), weighted_, source);
+      const LowRank* block = triangle.block_from(panel);
+      if (block && block->rows().end > first_nonzero_ * d)
+        block->add_adjoint_product((anchor + 1) * d, weighted_, source);
     }
   }
 
@@ -96,6 +123,23 @@ class March {
   static constexpr int kTile = D == 1 ? 8 : 4;
   static int panel_height(const TwoTime& kernel) {
     return D == 1 && kernel.direct.storage.tolerance == 0 ? 128 : Triangle::kLeaf;
+  }
+
+  static constexpr double kShareOfTolerance = 1e-3;
+
+  // The largest of some sizes so far.
+  struct Peak {
+    double value = 0;
+    bool is_below(double share, double size) {
+      value = std::max(value, size);
+      return size <= share * value && size < INFINITY;
+    }
+  };
+
+  template <class Closure>
+  [[gnu::noinline]] void skip(Range times, Closure& closure) {
+    z_.clear(times), weighted_.clear(times);
+    closure.skip(times);
   }
 
   template <class Closure>
@@ -154,6 +198,7 @@ class March {
   const Grid& grid_;
   Window<V, D> window_;
   Series<V> z_, weighted_, corrections_;
+  int first_nonzero_ = 0;
 };
 
 }  // namespace neqdmft

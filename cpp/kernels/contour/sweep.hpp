@@ -54,20 +54,18 @@ class Sweep {
     const int width = grid_.width(step), nodes = grid_.nodes();
     const int now = step - grid_.first(step);
     source_.clear(width);
-    for (int j = 0; j < now - kLongLag; ++j)
-      source_.set(j, Block<V, D>::diagonal(orbitals_, kFloor));
     march_.backward(kernel, now, source_, equation.spectral());
     weigh(now, march_.values());
 
     mixed_.clear(nodes);
-    for (const Range rows : kernel.mirror.mixed_rows(width))
-      add_adjoint_product(kernel.mirror.mixed.rows(), rows, {0, nodes}, weighted_, mixed_);
+    const Range reached{march_.first_nonzero(), kernel.mirror.mixed_rows(width)};
+    add_adjoint_product(kernel.mirror.mixed.rows(), reached, {0, nodes}, weighted_, mixed_);
     equation.mixed(mixed_, transform_);
     transform_(grid_.overlap, mixed_);
 
     source_.clear(width);
-    for (const Range rows : kernel.direct.mixed_rows(width))
-      add_product(kernel.direct.mixed.rows(), rows, {0, nodes}, mixed_, source_);
+    add_product(kernel.direct.mixed.rows(), {0, kernel.direct.mixed_rows(width)}, {0, nodes},
+                mixed_, source_);
     add_keldysh_source(kernel, width);
     if constexpr (requires { equation.add_contact(source_); }) equation.add_contact(source_);
     march_.forward(kernel, width - 1, source_, equation.keldysh());
@@ -75,12 +73,11 @@ class Sweep {
 
  private:
   static constexpr int kTile = D == 1 ? 8 : 4;
-  // A solution that decayed on and on would reach denormal numbers, which are very slow.
-  static constexpr int kLongLag = 1000;
-  static constexpr Scalar kFloor{1e-40, 1e-40};
 
   [[gnu::flatten]] void weigh(int step, const Series<V>& spectral) {
-    for (int j = 0, width = grid_.width(step); j < width; ++j) {
+    const int first = march_.first_nonzero();
+    weighted_.clear(first), negated_.clear(first);
+    for (int j = first, width = grid_.width(step); j < width; ++j) {
       const auto value = grid_.dt * grid_.quadrature.weight(step, j) * spectral.template get<D>(j);
       weighted_.set(j, value);
       negated_.set(j, -1.0 * value);
@@ -90,7 +87,12 @@ class Sweep {
   // source(t) -= int K^K(t, s) S(s), reading each stored row once for both of its uses.
   void add_keldysh_source(const TwoTime& kernel, int width) {
     const Triangle& triangle = kernel.direct.keldysh;
-    const int d = orbitals_;
+    const int d = orbitals_, first = march_.first_nonzero();
+    for (int corner = 0; corner < first; corner += Triangle::kLeaf) {
+      const LowRank* block = kernel.mirror.keldysh.block_from(corner);
+      if (block && block->rows().end > first * d)
+        block->add_adjoint_product(width * d, weighted_, source_);
+    }
     const auto work = [&](int tile) {
       double entries = 1.0 * kTile * (tile + kTile - triangle.dense_from(tile)) * d * d;
       if (const LowRank* block = triangle.block_from(tile))
@@ -98,11 +100,11 @@ class Sweep {
       return 2 * entries * d;
     };
     double total = 0;
-    for (int tile = 0; tile < width; tile += kTile) total += work(tile);
+    for (int tile = first; tile < width; tile += kTile) total += work(tile);
     const int parts = threads_for_product<V>(total);
     std::vector<int> cuts(parts + 1, width);
     double done = 0;
-    for (int tile = 0, part = 0; tile < width; done += work(tile), tile += kTile)
+    for (int tile = first, part = 0; tile < width; done += work(tile), tile += kTile)
       while (part < parts && done >= total * part / parts) cuts[part++] = tile;
 
     while (std::ssize(shares_) < parts - 1) shares_.emplace_back(grid_.widest(), d);

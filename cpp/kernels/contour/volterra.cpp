@@ -32,6 +32,9 @@ struct VolterraClosure {
     y.set(j, value);
     return energy * value;
   }
+
+  double given(Range times) const { return q.largest(times); }
+  void skip(Range times) { y.clear(times); }
 };
 
 template <class V, int D>

@@ -39,7 +39,4 @@ Block<double, D> block_at(Rows rows, int orbitals, int i, int j) {
   return block;
 }
 
-// The largest real or imaginary part; NaN if there is one.
-double largest_part(const Scalar* numbers, std::ptrdiff_t count);
-
 }  // namespace neqdmft

@@ -74,11 +74,15 @@ void History::extrapolate(int step, int points) {
   const Scalar* past[kMostPoints];
   for (int a = 0; a < d; ++a) {
     for (const Triangle* part : {&spectral, &keldysh}) {
+      int zeros = step;
+      for (int b = 0; b < points; ++b) zeros = std::min(zeros, part->zeros(step - 1 - b));
       // At fixed t - t' functions change slowly; near t' = 0 that line is too short.
+      const int first = std::min(edge + zeros * d, part->length(step));
+      Scalar* next = part->line(step, a);
+      std::fill_n(next, first, Scalar{});
       for (int b = 0; b < points; ++b)
-        past[b] = part->line(step - 1 - b, a) + (edge + lead(b) - (b + 1) * d);
-      continue_series(past, points, part->length(step) - edge, kStretch,
-                      part->line(step, a) + edge);
+        past[b] = part->line(step - 1 - b, a) + (first + lead(b) - (b + 1) * d);
+      continue_series(past, points, part->length(step) - first, kStretch, next + first);
       for (int b = 0; b < points; ++b) {
         const int i = step - 1 - b;
         past[b] = at_fixed_time.data() + b * edge;
@@ -94,6 +98,7 @@ void History::extrapolate(int step, int points) {
     // In one piece, since particle-hole symmetry relates tau to beta - tau.
     continue_series(past, points, nodes * d, nodes * d, mixed.row(step, a));
   }
+  close(step);
 }
 
 }  // namespace neqdmft

@@ -8,6 +8,7 @@ namespace {
 
 constexpr int kMaxRows = 1 << 24;
 constexpr double kLeastTolerance = 1e-14;
+constexpr double kNegligible = 1e-3;  // of the tolerance
 
 int checked_steps(int steps, int nodes, int orbitals, Storage storage) {
   require(steps >= 0 && nodes >= 0 && orbitals >= 1, "sizes must not be negative");
@@ -63,13 +64,12 @@ void History::open(int step) {
     const int first = spectral.sealed(), end = first + Triangle::kLeaf;
     spectral.open(end - 1), keldysh.open(end - 1);
     scale_ = std::max({scale_, spectral.largest_in_open_leaf(), keldysh.largest_in_open_leaf()});
-    const double tolerance = storage.tolerance * scale_;
-    for (int row = first * orbitals; row < end * orbitals; ++row)
-      if (!(2 * largest_part(mixed.rows()[row], nodes * orbitals) <= tolerance)) mixed_reach_ = end;
+    const double tolerance = (1 - 2 * kNegligible) * storage.tolerance * scale_;
     for (const Triangle* part : {&spectral, &keldysh})
       for (int i = first; i < end; ++i)
         for (int a = 0; a < orbitals; ++a)
-          require(largest_part(part->line(i, a), part->length(i)) < 1e150,
+          require(largest_part(part->line(i, a) + part->zeros(i) * orbitals,
+                               part->length(i) - part->zeros(i) * orbitals) < 1e150,
                   "a function with values that are not finite cannot be compressed");
     parallel_for(2, [&](int part) { (part == 0 ? spectral : keldysh).seal(tolerance); });
   }
@@ -87,11 +87,32 @@ void History::store(int step, int width, const Scalar* slice) {
       for (int b = 0; b < d; ++b)
         mixed.row(step, a)[m * d + b] = slice[(2 * width + m) * entries + b];
   }
+  close(step);
 }
 
-std::array<Range, 2> History::mixed_rows(int width) const {
-  if (spectral.origin() > 0) return {};
-  return {Range{0, std::min(mixed_reach_, width)}, {std::min(spectral.sealed(), width), width}};
+void History::close(int step) {
+  if (storage.tolerance == 0) return;
+  // Tails that have died away become zeros, which all later work skips.
+  const double negligible = kNegligible * storage.tolerance * scale_;
+  const int side = Triangle::kLeaf * orbitals;
+  for (int a = 0; a < orbitals; ++a) {
+    for (const Triangle* part : {&spectral, &keldysh}) {
+      Scalar* leaf = part->line(step, a);
+      for (int left = step / Triangle::kLeaf; left > 0; --left, leaf += side) {
+        const double size = largest_part(leaf, side);
+        if (!(size <= negligible)) break;
+        if (size > 0) std::fill_n(leaf, side, Scalar{});
+      }
+    }
+    if (!(largest_part(mixed.row(step, a), nodes * orbitals) <= negligible))
+      mixed_reach_ = std::max(mixed_reach_, step + 1);
+  }
+  spectral.close(step), keldysh.close(step);
+}
+
+int History::mixed_rows(int width) const {
+  if (storage.tolerance > 0) return std::min(mixed_reach_, width);
+  return spectral.origin() > 0 ? 0 : width;
 }
 
 double History::edge(int times) const {
@@ -119,7 +140,7 @@ StoredHistory History::stored(int last) const {
           "the function has moved past this step");
   const Range lines{spectral.oldest_line(),
                     (storage.dense() ? last : std::min(last, spectral.newest())) + 1};
-  StoredHistory stored{lines,  spectral.sealed(),      mixed_reach_,
+  StoredHistory stored{lines,  spectral.sealed(),      std::min(mixed_reach_, lines.end),
                        scale_, spectral.stored(lines), keldysh.stored(lines),
                        {}};
   for (int row = 0; row < mixed_steps(lines.end - 1) * orbitals; ++row)
@@ -133,7 +154,7 @@ void History::restore(const StoredHistory& stored) {
   const int d = orbitals, width = nodes * d;
   require(begin >= 0 && begin <= end && end <= steps + 1 && stored.sealed <= end &&
               begin <= (storage.window > 0 ? storage.first(end) : stored.sealed) &&
-              stored.mixed_reach >= 0 && stored.mixed_reach <= stored.sealed && stored.scale >= 0,
+              stored.mixed_reach >= 0 && stored.mixed_reach <= end && stored.scale >= 0,
           "the stored steps do not fit the function");
   std::ptrdiff_t numbers = 0;
   for (int step = begin; step < end; ++step) numbers += std::ptrdiff_t{spectral.length(step)} * d;
@@ -161,6 +182,7 @@ void History::restore(const StoredHistory& stored) {
       std::copy_n(&stored.spectral.rows[used], length, spectral.line(step, a));
       std::copy_n(&stored.keldysh.rows[used], length, keldysh.line(step, a));
     }
+    spectral.close(step), keldysh.close(step);
   }
 }
 

@@ -8,8 +8,6 @@
 // X^> + X^< ("keldysh"). Equations in these keep particle-hole symmetry to rounding.
 #pragma once
 
-#include <array>
-
 #include "kernels/storage/triangle.hpp"
 
 namespace neqdmft {
@@ -32,8 +30,8 @@ class History {
 
   // Whether the mixed part of a step is kept; past the memory window it counts as zero.
   bool has_mixed(int step) const { return storage.first(step) == 0; }
-  // The rows of the mixed part that an equation of this width needs; the others are negligible.
-  std::array<Range, 2> mixed_rows(int width) const;
+  // How many rows of the mixed part an equation of this width needs; later ones are negligible.
+  int mixed_rows(int width) const;
   // The size of the newest row at its oldest `times`, relative to that of all the row.
   double edge(int times) const;
   double bytes() const;
@@ -49,10 +47,11 @@ class History {
 
  private:
   void open(int step);
+  void close(int step);
   int mixed_steps(int last) const;
 
   double scale_ = 0;     // the largest value so far along the diagonal
-  int mixed_reach_ = 0;  // sealed rows from this one on are negligible
+  int mixed_reach_ = 0;  // if compressed, rows from this one on are negligible
 };
 
 // A function X with its Hermitian conjugate, which holds the times t < t'.

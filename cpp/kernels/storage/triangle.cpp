@@ -27,6 +27,7 @@ Triangle::Triangle(int steps, int orbitals, Storage storage)
       lines_(slots_, storage.dense() ? BlockRows::kTriangular : length(steps) / orbitals, orbitals),
       band_(storage.tolerance > 0 ? steps + 1 : 0, kLeaf + kMargin, orbitals),
       zeros_(1, length(steps), 1),
+      zeros_of_lines_(slots_),
       table_(length(steps), zeros_.row(0, 0)) {
   if (!storage.dense()) return;
   std::copy_n(lines_.rows(), table_.size(), table_.begin());
@@ -58,10 +59,24 @@ void Triangle::open(int step) {
   if (storage_.dense()) return;
   for (int skipped = fresh; skipped < step; ++skipped)
     for (int a = 0; a < d; ++a) std::fill_n(line(skipped, a), length(skipped), Scalar{});
+  for (int i = fresh; i <= step; ++i) zeros_of_lines_[i % slots_] = 0;
+  open_from_ = 0;
   const int start = origin();
   for (int i = start > 0 ? start : fresh; i <= step; ++i)
     for (int a = 0; a < d; ++a)
       table_[(i - start) * d + a] = line(i, a) + (start - storage_.first(i)) * d;
+}
+
+void Triangle::close(int step) {
+  if (storage_.tolerance == 0) return;
+  const int side = kLeaf * orbitals_;
+  int leaves = step / kLeaf;
+  for (int a = 0; a < orbitals_; ++a)
+    for (int leaf = 0; leaf < leaves; ++leaf)
+      if (largest_part(line(step, a) + leaf * side, side) != 0) leaves = leaf;
+  zeros_of_lines_[step % slots_] = leaves * kLeaf;
+  open_from_ = sealed_;
+  for (int i = sealed_; i <= newest_; ++i) open_from_ = std::min(open_from_, zeros(i));
 }
 
 double Triangle::largest_in_open_leaf() const {
@@ -78,8 +93,8 @@ void Triangle::seal(double tolerance) {
   if (std::ssize(blocks_) < leaf) blocks_.emplace_back(leaf * side);
   for (int index = leaf; index > 0; index -= lowest_bit(index)) {
     LowRank& block = blocks_[index - 1];
-    block.append(rows(), {leaf * side, (leaf + 1) * side}, (index - lowest_bit(index)) * side,
-                 tolerance / 2);
+    const int first = std::clamp(open_from_ / kLeaf, index - lowest_bit(index), index);
+    block.append(rows(), {leaf * side, (leaf + 1) * side}, first * side, tolerance / 2);
     if (leaf + 1 == index + lowest_bit(index)) block.finish(tolerance / 2);
   }
   const int from = band_from(sealed_) * d;
@@ -87,7 +102,7 @@ void Triangle::seal(double tolerance) {
     for (int a = 0; a < d; ++a)
       std::copy(table_[i * d + a] + from, table_[i * d + a] + length(i), band_.row(i, a));
   point_at_band({sealed_, sealed_ + kLeaf});
-  sealed_ += kLeaf;
+  sealed_ += kLeaf, open_from_ = 0;
 }
 
 void Triangle::point_at_band(Range steps) {

@@ -37,10 +37,10 @@ class Triangle {
   Triangle(int steps, int orbitals, Storage storage);
 
   // For the equations, which count times from the origin. A row is there from `dense_from` on, and
-  // for kMargin times before that.
+  // for kMargin times before that; if it is not sealed, all before are zeros.
   int origin() const { return storage_.first(newest_); }
   Rows rows() const { return table_.data(); }
-  int dense_from(int i) const { return i < sealed_ ? i / kLeaf * kLeaf : 0; }
+  int dense_from(int i) const { return i < sealed_ ? i / kLeaf * kLeaf : open_from_; }
   // The low-rank block whose corner is at this time, or null.
   const LowRank* block_from(int i) const {
     return i > 0 && i < sealed_ && i % kLeaf == 0 ? &blocks_[i / kLeaf - 1] : nullptr;
@@ -53,6 +53,10 @@ class Triangle {
 
   // Makes a step's row ready to be written, after any sealing that is due.
   void open(int step);
+  // To be called once the row is written.
+  void close(int step);
+  // A whole number of leaves, before which the line of a step has only zeros.
+  int zeros(int step) const { return zeros_of_lines_[step % slots_]; }
   // Whether a leaf must be sealed before this step is opened.
   bool seals_before(int step) const { return storage_.tolerance > 0 && step >= sealed_ + kLeaf; }
   double largest_in_open_leaf() const;
@@ -83,8 +87,9 @@ class Triangle {
 
   int steps_, orbitals_;
   Storage storage_;
-  int slots_, oldest_ = 0, newest_ = -1, sealed_ = 0;
+  int slots_, oldest_ = 0, newest_ = -1, sealed_ = 0, open_from_ = 0;
   BlockRows lines_, band_, zeros_;
+  std::vector<int> zeros_of_lines_;
   std::vector<LowRank> blocks_;
   std::vector<const Scalar*> table_;
 };

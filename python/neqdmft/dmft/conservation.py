@@ -45,6 +45,8 @@ def warn_of_drift(problem: Problem, series: Mapping[str, RealArray], grid: Conto
                 if conserving
                 else "the solver does not conserve it, and is not to be trusted this far"
             )
+            if grid.window and conserving:
+                remedy += " or raise t_memory"
             message = f"the {name} drifts by {drift:.1e}; {remedy}"
             warnings.warn(message, AccuracyWarning, stacklevel=4)
 
