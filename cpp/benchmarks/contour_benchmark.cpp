@@ -1,6 +1,7 @@
 // Times one step of each equation, beside the machine's bandwidth and peak rate.
 //
 //     benchmark_<instruction set> [THREADS [STEPS ORBITALS MODES]]
+#include <cmath>
 #include <cstdio>
 #include <cstdlib>
 #include <thread>
@@ -20,15 +21,37 @@ std::vector<Scalar> filler(double count) {
   return values;
 }
 
-void report(int steps, int d, int count, double peak) {
+// A row of a function that decays as slowly as that of a sharp band.
+std::vector<Scalar> slowly_decaying(int step, int d) {
+  std::vector<Scalar> slice = filler((2 * step + 2 + kNodes) * d * d);
+  for (int e = 0; e < (step + 1) * d * d; ++e) {
+    const double lag = 0.05 * (step - e / (d * d)), size = std::pow(1 + lag * lag, -0.75);
+    slice[e] = {1e-2 * size * std::cos(lag * (1 + 0.1 * (e % (d * d)))), 0};
+  }
+  return slice;
+}
+
+// The numbers of a triangle that a step reads.
+double numbers_read(const Triangle& triangle, int steps, int d) {
+  double numbers = 0;
+  for (int i = 0; i <= steps; ++i) {
+    numbers += 1.0 * (i + 1 - triangle.dense_from(i)) * d * d;
+    if (const LowRank* block = triangle.block_from(i))
+      numbers += 1.0 * block->rank() * (block->rows().size() + block->columns().size());
+  }
+  return numbers;
+}
+
+void report(int steps, int d, int count, double peak, double tolerance = 0) {
   const std::vector<Scalar> map = filler(kNodes * kNodes);
   const auto node_map = [&](int rows) { return NodeMap(rows, kNodes, map.data()); };
   const Grid grid{
       steps,      0.05, Quadrature(kOrder), node_map(kNodes), node_map(kNodes), node_map(kNodes),
       node_map(1)};
   const std::vector<Scalar> slice = filler(grid.slice_length(steps) * d * d);
-  History history(steps, kNodes, d);
-  for (int step = 0; step <= steps; ++step) history.store(step, step + 1, slice.data());
+  History history(steps, kNodes, d, {tolerance, 0});
+  for (int step = 0; step <= steps; ++step)
+    history.store(step, step + 1, slowly_decaying(step, d).data());
   const TwoTime kernel(history, history);
 
   const std::vector<double> weights(count, 1.0);
@@ -39,15 +62,17 @@ void report(int steps, int d, int count, double peak) {
 
   // A step reads the spectral triangle twice, the Keldysh triangle once for two products, and
   // the mixed rectangle twice.
-  const double triangle = 0.5 * steps * steps * d * d, rectangle = 1.0 * steps * kNodes * d * d;
+  const double triangle = numbers_read(history.spectral, steps, d);
+  const double rectangle = 1.0 * steps * kNodes * d * d;
   const double bytes = 16 * (3 * triangle + 2 * rectangle);
   const double operations = 8.0 * (4 * triangle + 2 * rectangle) * d * count;
   const double limit = bandwidth(16 * (2 * triangle + rectangle));
   const auto row = [&](const char* name, const auto& work) {
     const double seconds = best_seconds(work);
-    std::printf("%-12s %6d %9d %6d %10.3f %7.1f %9.0f%% %8.1f %6.0f%%\n", name, steps, d, count,
-                1e3 * seconds, bytes / seconds / 1e9, 100 * bytes / seconds / limit,
-                operations / seconds / 1e9, 100 * operations / seconds / peak);
+    std::printf("%-12s %-10s %6d %9d %6d %10.3f %7.1f %9.0f%% %8.1f %6.0f%%\n", name,
+                tolerance > 0 ? "compressed" : "dense", steps, d, count, 1e3 * seconds,
+                bytes / seconds / 1e9, 100 * bytes / seconds / limit, operations / seconds / 1e9,
+                100 * operations / seconds / peak);
   };
 
   const auto dyson = Dyson::create(grid, modes);
@@ -71,7 +96,9 @@ int main(int argc, char** argv) {
   set_thread_count(argc > 1 ? std::atoi(argv[1]) : cores);
   const double peak = peak_rate();
   std::printf("%d thread(s), peak %.1f GFLOP/s\n", thread_count(), peak / 1e9);
-  std::puts("equation      steps  orbitals  modes  ms a step    GB/s  bandwidth  GFLOP/s    peak");
+  std::puts(
+      "equation     storage     steps  orbitals  modes  ms a step    GB/s  bandwidth  GFLOP/s    "
+      "peak");
   if (argc == 5) {
     report(std::atoi(argv[2]), std::atoi(argv[3]), std::atoi(argv[4]), peak);
     return 0;
@@ -80,4 +107,7 @@ int main(int argc, char** argv) {
   for (const int orbitals : {2, 4}) report(800, orbitals, 1, peak);
   for (const int steps : {200, 800}) report(steps, 1, 512, peak);
   report(200, 3, 64, peak);
+  for (const int steps : {800, 3200}) report(steps, 1, 1, peak, 1e-8);
+  report(800, 4, 1, peak, 1e-8);
+  report(800, 1, 512, peak, 1e-8);
 }
