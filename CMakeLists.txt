@@ -11,6 +11,7 @@ endif()
 option(NEQDMFT_PYTHON "Build the Python modules" ${for_pip})
 option(NEQDMFT_TESTS "Build the C++ tests and benchmarks" ${standalone})
 option(NEQDMFT_WERROR "Treat compiler warnings as errors" OFF)
+option(NEQDMFT_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 
 if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang|IntelLLVM")
   message(FATAL_ERROR "neqdmft needs GCC 11 or Clang 14 or newer; on Windows, build it in WSL")
@@ -19,6 +20,9 @@ if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")  # hot loops are vectorised by hand; -O3 only builds slower
+if(NEQDMFT_SANITIZE)  # unoptimised, since instrumented loops take very long to compile
+  set(CMAKE_CXX_FLAGS_RELEASE "-O0 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all")
+endif()
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
