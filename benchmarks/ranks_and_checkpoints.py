@@ -1,6 +1,6 @@
 """Print the rows of the tables in docs/mpi.md and docs/checkpoints.md, in under two minutes.
 
-python benchmarks/long_runs.py [mpi] [checkpoints] [--ranks N]
+python benchmarks/ranks_and_checkpoints.py [mpi] [checkpoints] [--ranks N]
 """
 
 import argparse
