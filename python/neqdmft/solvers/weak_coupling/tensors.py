@@ -80,7 +80,7 @@ class Tensors:
     @cached_property
     def _wick(self) -> tuple[ComplexArray, ComplexArray]:
         terms, size = len(self.constant), len(self._flavours) ** 2
-        quadratic = self.two_body.swapaxes(2, 3).reshape(terms, size, size) / 2
+        quadratic = np.asarray(self.two_body.swapaxes(2, 3).reshape(terms, size, size) / 2, complex)
         return self.one_body.reshape(terms, size), quadratic
 
     def _enter(self, term: int, operator: Operator) -> None:
