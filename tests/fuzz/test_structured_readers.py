@@ -1,6 +1,7 @@
 """Run files and result files that parse, but hold the wrong things."""
 
 import copy
+import itertools
 import json
 import shutil
 import tomllib
@@ -174,10 +175,12 @@ def damage(file, dice, notes):
 )
 def test_result_files(fuzz, tmp_path, changes):
     nq.solve(**BASE | changes).save(original := tmp_path / "original.h5")
+    trials = itertools.count()
 
     def trial(dice, notes):
         with h5py.File(path := shutil.copyfile(original, tmp_path / "a.h5"), "r+") as file:
-            damage(file, dice, notes)
+            if next(trials):  # the first is intact
+                damage(file, dice, notes)
         summary = read_curves(path)
         assert outcome(summary) + report.input_lines(summary.input)
         report.in_one_line(summary.input)
@@ -193,10 +196,12 @@ def test_result_files(fuzz, tmp_path, changes):
 def test_checkpoints(fuzz, tmp_path):
     nq.solve(**BASE, checkpoint=(original := tmp_path / "original.h5"))
     longer = BASE | {"time": BASE["time"] | {"t_max": 0.2}}
+    trials = itertools.count()
 
     def trial(dice, notes):
         with h5py.File(path := shutil.copyfile(original, tmp_path / "a.h5"), "r+") as file:
-            damage(file, dice, notes)
+            if next(trials):  # the first is intact
+                damage(file, dice, notes)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             assert nq.solve(**longer, resume=path).t[-1] == 0.2

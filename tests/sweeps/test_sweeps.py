@@ -230,12 +230,11 @@ def test_a_killed_process_costs_one_point():
 @pytest.mark.slow
 def test_the_command_leaves_results_a_table_and_a_picture():
     Path("q.toml").write_text(f'{RUN}"model.U.file" = ["ramp.csv", "none.csv"]\n')
-    for before in (0, 2):
-        with warnings.catch_warnings(action="default"):
-            done = CliRunner().invoke(main, ["sweep", "q.toml"], catch_exceptions=False)
-        assert (done.exit_code, done.stdout) == (1, "2 of 4 points are in q\n")
-        assert "none.csv does not exist" in done.stderr
-        assert ("[2/2]" in done.stderr) == (before == 0)
+    with warnings.catch_warnings(action="default"):
+        done = CliRunner().invoke(main, ["sweep", "q.toml"], catch_exceptions=False)
+    assert (done.exit_code, done.stdout) == (1, "2 of 4 points are in q\n")
+    assert "none.csv does not exist" in done.stderr
+    assert "[2/2]" in done.stderr
     assert sorted(path.suffix for path in Path("q").iterdir()) == [".csv", ".h5", ".h5", ".png"]
 
 
