@@ -52,6 +52,7 @@ RUNS = [
     lambda: nq.solve(**BASE, solver=nq.CTINT(**SAMPLING)),
     lambda: resumed(solver=nq.CTHYB(**SAMPLING)),
     lambda: resumed(solver="ipt", time=TIME | {"t_max": 3.5, "compression": 1e-6}),
+    lambda: resumed(solver="ipt", time=TIME | {"t_max": 2.5, "t_memory": 2}),
 ]
 
 
