@@ -21,7 +21,7 @@ PROBLEMS = {
             H=nq.Quench(before=1.5, after=2.5) * number(A) * number(B) + HOP + HOP.dag,
             itinerant={"c": ["a", "b"]},
             mu=0.6,
-            measure={"bond_current": 1j * (HOP - HOP.dag)},
+            measure={"orbital_current": 1j * (HOP - HOP.dag)},
         ),
         [-0.8, 0.5],
         [[1, 0.5j], [0.6 - 0.4j, 0.8]],
