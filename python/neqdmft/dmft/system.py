@@ -17,11 +17,10 @@ from neqdmft.dmft.observables import Observables
 from neqdmft.dmft.problem import Problem
 from neqdmft.dmft.site_solvers import SiteSolvers, equilibrium_values, set_equilibrium_values
 from neqdmft.dmft.state import Clusters, State
-from neqdmft.lattices import BandLattice, Cell, Environment, Lead, OpenChain
+from neqdmft.lattices import BandLattice, Cell, Environment, Lead
 from neqdmft.lattices.driven_bands import DrivenBands
 from neqdmft.lattices.lead import END_SITES
 from neqdmft.lattices.patches import Patches
-from neqdmft.lattices.stack import Stack
 from neqdmft.lattices.supercell import Supercell
 from neqdmft.models import Model
 from neqdmft.site import Block, Site, rate_of
@@ -181,8 +180,7 @@ class System:
     def state(self) -> State:
         """Return the functions, which stay those that the run writes to."""
         lattice, cut, bands, clusters = self.problem.lattice, self._lattice, None, None
-        has_momenta = not (isinstance(lattice, OpenChain) or isinstance(cut, Stack))
-        if isinstance(lattice, BandLattice) and has_momenta:
+        if isinstance(lattice, BandLattice) and cut.periodic:
             bands = DrivenBands.on_grid(
                 self.grid, lattice.bands(), lattice.scale, self.problem.field
             )
@@ -220,11 +218,10 @@ class System:
                 found.add_cell(contact.measure(step), copies)
 
     def _leads(self, index: int) -> Mapping[str, Lead]:
-        """Return the leads on a site; those of a stack depend on k, so it sees to them itself."""
-        leads = {} if isinstance(self._lattice, Stack) else self._lattice.leads
+        """Return the leads on a site."""
         return {
             side: lead
-            for side, lead in leads.items()
+            for side, lead in self._lattice.site_leads.items()
             if END_SITES[side] % self.layout.sites == index
         }
 

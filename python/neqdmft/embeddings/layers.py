@@ -12,7 +12,7 @@ from neqdmft.inputs.array_checks import real_array
 from neqdmft.inputs.components import describe
 from neqdmft.inputs.parameters import ParameterLike
 from neqdmft.inputs.spectral_density import MOST_NODES
-from neqdmft.lattices import BandLattice, Bethe, Lattice, OpenChain
+from neqdmft.lattices import BandLattice, Bethe, Lattice
 from neqdmft.lattices.band_lattice import GivenStates
 from neqdmft.lattices.bethe import semicircle
 from neqdmft.lattices.lead import Lead, attached_leads
@@ -69,7 +69,7 @@ class Layers(Inhomogeneous):
 
     def site_lattice(self, lattice: Lattice, field: BaseField | None) -> Stack:
         """Return the stack."""
-        if not isinstance(lattice, BandLattice) or isinstance(lattice, OpenChain):
+        if not isinstance(lattice, BandLattice) or not lattice.periodic:
             raise InputError(
                 f"the lattice {describe(lattice)['kind']} is not periodic, so it cannot be a "
                 "layer; for the sites of an open_chain use the real_space embedding"

@@ -33,6 +33,11 @@ class BandLattice(Lattice):
 
     truncates: ClassVar[bool] = True
 
+    @property
+    def periodic(self) -> bool:
+        """True."""
+        return True
+
     @abstractmethod
     def bands(self) -> Bands:
         """Return the band structure at unit scale."""

@@ -92,6 +92,16 @@ class Lattice(ABC):
         return {}
 
     @property
+    def site_leads(self) -> Mapping[str, Lead]:
+        """Those of them that the loop attaches to the end sites, as it does baths."""
+        return self.leads
+
+    @property
+    def periodic(self) -> bool:
+        """Whether it has momenta or band energies, in which a result can be resolved."""
+        return False
+
+    @property
     def closed(self) -> bool:
         """Whether the sites are all there is, so that density and energy are conserved."""
         return not self.leads

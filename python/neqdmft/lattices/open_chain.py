@@ -52,6 +52,11 @@ class OpenChain(BandLattice):
         return attached_leads(self.left, self.right)
 
     @property
+    def periodic(self) -> bool:
+        """False."""
+        return False
+
+    @property
     def bipartite(self) -> bool:
         """False, since there is no cell to double."""
         return False

@@ -55,6 +55,11 @@ class Stack(Lattice):
         """The leads, by their side."""
         return self.ends
 
+    @property
+    def site_leads(self) -> Mapping[str, Lead]:
+        """None, since a layer's lead depends on the momentum."""
+        return {}
+
     def cell_sites(self, orbitals: int) -> int:
         """Return the number of layers."""
         if self.plane.cell_sites(orbitals) > 1:

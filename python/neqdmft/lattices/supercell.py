@@ -120,7 +120,7 @@ class Supercell(BandLattice):
     @property
     def periodic(self) -> bool:
         """Whether the original lattice has momenta."""
-        return not isinstance(self.original, OpenChain)
+        return self.original.periodic
 
     @property
     def scale(self) -> Parameter:

@@ -16,7 +16,7 @@ from neqdmft.dmft.mixing import AndersonMixer, converge
 from neqdmft.errors import AccuracyWarning, ConvergenceError, InputError, recorded_warnings
 from neqdmft.frequency import FrequencyGrid
 from neqdmft.io.input_files import read_input_files
-from neqdmft.lattices import BandLattice, OpenChain
+from neqdmft.lattices import BandLattice
 from neqdmft.lattices.supercell import Supercell
 from neqdmft.steady import resolution
 from neqdmft.steady.drive import Drive
@@ -266,7 +266,7 @@ class SteadySearch:
         system, drive = self._system, self._system.drive
         lattice, cut = system.problem.lattice, system.problem.site_lattice
         bands = quadrature = superlattice = None
-        if isinstance(lattice, BandLattice) and not isinstance(lattice, OpenChain):
+        if isinstance(lattice, BandLattice) and lattice.periodic:
             bands = drive.driven(lattice.bands(), system.grid.t)
             if isinstance(cut, Supercell):
                 superlattice = cut.superlattice
