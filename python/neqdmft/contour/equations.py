@@ -136,7 +136,8 @@ class Dyson:
         if error > _SUM_RULE_TOLERANCE:
             warnings.warn(
                 f"the equilibrium G misses its sum rule by {error:.1e}: its spectrum reaches past "
-                f"the energy cutoff {green.grid.imaginary.cutoff:.3g}; raise the cutoff",
+                f"the energy cutoff {green.grid.imaginary.cutoff:.3g}, or the nodes are too few; "
+                "raise the cutoff, or lower imaginary_tolerance",
                 AccuracyWarning,
                 stacklevel=4,
             )
