@@ -67,3 +67,33 @@ def test_refusals():
         result.optical_conductivity(1, vertex=True)
     with pytest.raises(nq.InputError, match="larger omega_max"):
         result.optical_conductivity(1e3)
+
+
+def test_an_insulators_unresolved_pole_is_warned_of():
+    def conductivity(d_omega):
+        result = nq.solve(
+            model=nq.FalicovKimball(U=3),
+            lattice=nq.Hypercubic(v=0.5**0.5),
+            solver="falicov_kimball",
+            field=nq.ACField(amplitude=0, frequency=3),
+            baths=nq.FermionBath(gamma=0.05, beta=20),
+            time=nq.Floquet(frequency=3, accuracy=1e-3, d_omega=d_omega),
+        )
+        return result.optical_conductivity([0.3], vertex=False)[0].real
+
+    with pytest.warns(nq.AccuracyWarning, match="do not resolve Σ.*d_omega = 0.039"):
+        conductivity(None)
+    assert 0 < conductivity(0.039) < 1e-3
+
+
+def test_weight_beyond_the_window_widens_it():
+    result = nq.solve(
+        model=nq.Hubbard(U=6),
+        lattice=nq.Square(v=1, mesh=4),
+        solver="ipt",
+        field=nq.DCField(amplitude=4, direction=[1, 1]),
+        baths=nq.FermionBath(gamma=0.4),
+        time=nq.Floquet(frequency=4, beta=10, accuracy=1e-3),
+    )
+    assert max(result.statistics.errors.values()) < 1e-3
+    assert result.state.grid.points < 60

@@ -16,6 +16,7 @@ from neqdmft.frequency import FloquetFunction, FrequencyGrid, wigner
 from neqdmft.frequency.function import inverse_green
 from neqdmft.lattices.driven_bands import DrivenBands
 from neqdmft.steady.resolution import MOST_FREQUENCIES, harmonics_error
+from neqdmft.steady.site import SteadyBlock
 from neqdmft.steady.state import SteadyState
 from neqdmft.steady.states import States
 
@@ -23,6 +24,7 @@ Component = Callable[[FloquetFunction], ComplexArray]
 
 _MOST_SHIFTS = 1200
 _SAME_SHIFT = 1e-9
+_SLACK = 10  # times the accuracy
 
 
 def driven_bands(state: SteadyState) -> DrivenBands:
@@ -61,6 +63,8 @@ def resolving_grid(state: SteadyState, block: str | None, *, spectra: bool) -> F
 
 def inverse_on(state: SteadyState, block: str | None, grid: FrequencyGrid) -> FloquetFunction:
     """Return the Z in G_k = (Z − ε_k)⁻¹ on another grid of the same Ω."""
+    for own in dict.fromkeys(state.cell(block)):
+        _review_interpolation(own, state)
     parts = [
         b.self_energy
         + b.bath
@@ -68,6 +72,24 @@ def inverse_on(state: SteadyState, block: str | None, grid: FrequencyGrid) -> Fl
         for b in state.cell(block)
     ]
     return inverse_green(0, FloquetFunction.joined(parts).on(grid, powers=(0, 1, 2)))
+
+
+def _review_interpolation(block: SteadyBlock, state: SteadyState) -> None:
+    """Warn if Σ, taken between the frequencies, does not give the local G there.
+
+    The run's grid resolves G, but an insulator's Σ has a narrow pole that G does not show.
+    """
+    grid, finer = state.grid, replace(state.grid, points=2 * state.grid.points)
+    local = FloquetFunction.local(grid, block.level + block.mean_field)
+    kernel = (block.self_energy + block.hybridization + local).on(finer, powers=(0, 1, 2))
+    change = inverse_green(0, kernel).inverse().retarded - block.green.on(finer).retarded
+    if (error := np.abs(change[:, finer.tails.inside]).max() / np.pi) > _SLACK * state.accuracy:
+        warnings.warn(
+            f"the frequencies do not resolve Σ, so single momenta and the conductivity are off by "
+            f"about {error:.0e}; run again with d_omega = {grid.d_omega / 2:.2g}",
+            AccuracyWarning,
+            stacklevel=5,
+        )
 
 
 class MomentumGreen:

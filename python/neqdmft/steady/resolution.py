@@ -108,9 +108,13 @@ def errors(system: SteadySystem) -> dict[str, float]:
     missing = float(np.abs(np.array(sums) - 1).max())
     # A line that has not decayed by the longest time enters a diagram from both of its ends.
     aliasing = [tails.unresolved(x)[1] ** 2 for x in spectra[len(greens) :]]
-    spacing = max([*map(spacing_error, greens), *aliasing, missing * (missing > _MISSED_PEAK)])
+    spacing = max([*map(spacing_error, greens), *aliasing])
     window = 2 * max(tails.doubt(x) for green in greens for x in (green.lesser, green.greater))
-    found = {"d_omega": spacing, "omega_max": max(window, missing * (missing > 10 * spacing))}
+    # Weight that a smooth spectrum lacks lies beyond the window, or in a peak between two points.
+    found = {
+        "d_omega": max(spacing, missing * (missing > _MISSED_PEAK)),
+        "omega_max": max(window, missing * (missing > 10 * spacing)),
+    }
     if not system.drive.stationary:
         found["harmonics"] = max(map(harmonics_error, greens))
     for axis in range(len(system.nodes)):
