@@ -182,3 +182,11 @@ def test_the_gallery_page_shows_every_script_with_a_small_plot():
         assert f"`{script.name}`" in page
         assert f"(gallery/{plot.name})" in page
         assert plot.stat().st_size < 60_000
+
+
+@pytest.mark.filterwarnings("ignore:the Monte Carlo iteration had not settled")
+def test_the_monte_carlo_quench_runs_on_a_small_budget(tmp_path, monkeypatch):
+    options = ["--seconds", "1", "--t-max", "0.4", "-U", "2"]
+    result = run(ROOT / "examples/monte_carlo_quench.py", tmp_path, monkeypatch, *options)["result"]
+    assert result.observables["double_occupancy"][-1] == pytest.approx(0.197, abs=0.005)
+    assert (tmp_path / "monte_carlo_quench.png").exists()
