@@ -114,6 +114,7 @@ def test_the_ground_state_is_the_fermi_sea():
     assert 1j * result.green["up"].retarded[1:, 0, 0, 0] == pytest.approx(j1(2 * t) / t, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_weak_quench_from_the_ground_state_follows_second_order():
     model, time = (
         nq.Hubbard(U=nq.Quench(before=0, after=0.5)),

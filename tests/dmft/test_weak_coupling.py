@@ -25,6 +25,7 @@ def test_second_born_conserves_density_and_balances_the_work_when_doped_and_driv
 @pytest.mark.filterwarnings("ignore::neqdmft.AccuracyWarning")
 @pytest.mark.parametrize("order", [2, 4, 6])
 @pytest.mark.parametrize("solver", [nq.IPT(), nq.SecondBorn()])
+@pytest.mark.slow
 def test_the_whole_loop_converges_at_its_order(solver, order):
     runs = [
         bethe(DRIVEN, solver, t_max=1.6, dt=0.08 / 2**level, order=order, tolerance=1e-11)

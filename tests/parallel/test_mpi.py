@@ -35,6 +35,7 @@ def assert_pass(ranks, *checks):
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_two_ranks_share_the_momenta():
     assert_pass(2, "momenta", "one_callback_stops_all")
 

@@ -106,6 +106,7 @@ def test_fourth_order_errs_in_sixth_at_symmetry(self_consistent):
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_error_is_of_the_next_order_for_several_orbitals(problem, name, solver):
     measured = powers(problem, solver, 0.01, [name, "double_occupancy"])
     np.testing.assert_allclose(measured, solver.scheme.order + 1, atol=0.3)

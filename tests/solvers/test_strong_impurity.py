@@ -115,6 +115,7 @@ def test_spin_symmetry_changes_nothing(solver):
 @pytest.mark.parametrize(
     ("solver", "order"), [(nq.NCA(), 4), (nq.NCA(), 8), (nq.OCA(), 6), slow(nq.TOA(), 6)]
 )
+@pytest.mark.slow
 def test_error_falls_with_the_order_of_the_grid(solver, order):
     def last_row(dt, order):
         result = nq.solve(
@@ -148,6 +149,7 @@ def test_self_energy_approaches_the_exact_one():
     assert second < first / 30 < np.abs(exact).max() / 500
 
 
+@pytest.mark.slow
 def test_many_phonon_states_raise_the_cutoff():
     arguments = {
         "model": nq.Holstein(omega=6, g=1, phonon_states=14),

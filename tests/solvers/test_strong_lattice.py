@@ -200,6 +200,7 @@ def test_wide_band_gives_the_free_level_order_by_order():
 
 
 @pytest.mark.filterwarnings("ignore::neqdmft.AccuracyWarning")
+@pytest.mark.slow
 def test_a_strong_wide_band_leads_to_the_steady_state_at_first_order():
     def miss(dt):
         result = nq.solve(

@@ -168,6 +168,7 @@ def test_nca_finds_the_equilibrium(model, beta):
     assert steady.mu == pytest.approx(equilibrium.mu, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_nca_in_a_wide_band_is_the_limit_of_flat_finite_ones():
     nouns = NCA | {"lattice": nq.Bethe(v=0.7)}
     time = nq.Steady(beta=2, accuracy=1e-4)

@@ -41,6 +41,7 @@ def test_the_adiabatic_state_keeps_the_entropy_of_free_electrons(run, before, af
         pytest.param(nq.FalicovKimball, {}, {"shape": "cosine"}, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_small_ramp_follows_perturbation_theory(run, model, keys, shape):
     ramp = nq.Ramp(before=0, after=0.05, duration=2, **shape)
     result = run(model(U=ramp, **keys), 5, 2, 0.04)

@@ -23,6 +23,7 @@ def assert_same_state(thermal, result, factor):
 
 
 @pytest.mark.parametrize(("factor", "mu"), [(1, 0), (-2, 0.4), (-300, 0)])
+@pytest.mark.slow
 def test_a_rescaled_hamiltonian_from_a_loaded_result(run, tmp_path, factor, mu):
     model, lattice = nq.Hubbard(U=times(factor, 1.5), mu=mu), nq.Bethe(v=times(factor, 1))
     run(model, 1.5, lattice=lattice).save(tmp_path / "run.h5")

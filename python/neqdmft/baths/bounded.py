@@ -28,7 +28,8 @@ class BoundedRun(MeteredRun):
     def _rates(self, step: int) -> tuple[float | None, float]:
         if step == 0:  # a new pass over the contour
             self._products = []
-        missing = range(len(self._products), self._grid.times(step).stop)
+        end = self._grid.times(step).stop
+        missing = range(len(self._products), end)
         self._products += [self._with_green(self.self_energy(n)) for n in missing]
         particles = -self._products[step].real if self._fermions else None
         wide = wide_bands(self)
@@ -36,7 +37,9 @@ class BoundedRun(MeteredRun):
             return particles, wide[0].energy_flow_of_companion(self.self_energy(step))
         order = min(self._grid.order, _ROUGH_ORDER) if wide else self._grid.order
         first = max(step - order, 0)
-        coupling = derivative(np.imag(self._products[first:]), self._grid.dt, order)[step - first]
+        coupling = derivative(np.imag(self._products[first:end]), self._grid.dt, order)[
+            step - first
+        ]
         return particles, float(coupling) - self._with_green(self._energy_weighted(step)).real
 
     def _with_green(self, sigma: Slice) -> complex:
