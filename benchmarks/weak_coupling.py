@@ -19,7 +19,7 @@ CASES = {
 }
 
 
-def seconds(solver: nq.Solver, zeeman: float, steps: int, repeats: int) -> float:
+def seconds(solver: nq.solvers.Solver, zeeman: float, steps: int, repeats: int) -> float:
     """Return the least CPU time of a doped quench on the Bethe lattice."""
     best = math.inf
     for _ in range(repeats):

@@ -4,7 +4,7 @@ import neqdmft as nq
 from neqdmft.contour import ContourFunction, Volterra
 
 
-class Ladder(nq.WeakCoupling):
+class Ladder(nq.solvers.WeakCoupling):
     """Σ = Hartree − i U(t) T(t, t′) G(t′, t) U(t′), with T = χ + χ ∗ U T and χ = i G G."""
 
     def start(self, site, lattice):

@@ -39,7 +39,7 @@ def test_the_error_of_a_stationary_state_is_its_change():
     energy = nq.solve(**RABI, time=time).observables["kinetic_energy"]
     error = np.abs(energy - energy[0]).max()  # the exact state is stationary
     assert error > 1e-6
-    assert found.step_errors["kinetic_energy"] == pytest.approx(error, rel=0.05)
+    assert found.dt_errors["kinetic_energy"] == pytest.approx(error, rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,29 @@
-"""Nonequilibrium dynamical mean-field theory."""
+"""Nonequilibrium dynamical mean-field theory.
 
-from neqdmft import contour, frequency, io, thermalization
-from neqdmft.analysis import Labelled
+`solve` takes a model, a lattice, a solver and a time domain, and returns a `Result`::
+
+    result = nq.solve(
+        model=nq.Hubbard(U=nq.Quench(before=0, after=2)),
+        lattice=nq.Bethe(v=1),
+        solver=nq.IPT(),
+        time=nq.Transient(beta=16, t_max=5, dt=0.02),
+    )
+
+The public names are those in ``__all__``, here and in each subpackage that it lists. All other
+modules are internal.
+"""
+
+from neqdmft import (
+    analysis,
+    baths,
+    contour,
+    frequency,
+    io,
+    manybody,
+    models,
+    solvers,
+    thermalization,
+)
 from neqdmft.baths import FermionBath, PhononBath
 from neqdmft.convergence import converge
 from neqdmft.dmft.periodic import Floquet, Steady
@@ -34,7 +56,7 @@ from neqdmft.lattices import (
     Wannier90,
 )
 from neqdmft.lattices.hybridization import Hybridization
-from neqdmft.manybody import Operator, boson, fermion, number, spin
+from neqdmft.manybody import boson, fermion, number, spin
 from neqdmft.models import (
     FalicovKimball,
     Holstein,
@@ -45,7 +67,7 @@ from neqdmft.models import (
     LocalModel,
     PeriodicAnderson,
 )
-from neqdmft.probe import ProbeResponse, probe_conductivity
+from neqdmft.probe import probe_conductivity
 from neqdmft.result import Result, load
 from neqdmft.running import read_run_file, run, solve
 from neqdmft.simulation import Simulation
@@ -62,15 +84,11 @@ from neqdmft.solvers import (
     FalicovKimballSolver,
     HartreeFock,
     Migdal,
-    MonteCarlo,
     Perturbation,
     SecondBorn,
-    Solver,
-    SolverRun,
-    WeakCoupling,
 )
 from neqdmft.steady.result import SteadyResult
-from neqdmft.sweeps import Sweep, sweep
+from neqdmft.sweeps import sweep
 from neqdmft.threads import get_threads, set_threads
 from neqdmft.version import __version__
 
@@ -112,20 +130,16 @@ __all__ = [
     "InputError",
     "Kanamori",
     "KondoLattice",
-    "Labelled",
     "Layers",
     "Lead",
     "LocalModel",
     "Migdal",
-    "MonteCarlo",
     "Neel",
     "NeqdmftError",
     "OpenChain",
-    "Operator",
     "PeriodicAnderson",
     "Perturbation",
     "PhononBath",
-    "ProbeResponse",
     "Quench",
     "Ramp",
     "RealSpace",
@@ -135,18 +149,16 @@ __all__ = [
     "Simulation",
     "SingleCyclePulse",
     "SingleSite",
-    "Solver",
-    "SolverRun",
     "Square",
     "Steady",
     "SteadyResult",
     "Superconductor",
-    "Sweep",
     "TightBinding",
     "Transient",
     "Wannier90",
-    "WeakCoupling",
     "__version__",
+    "analysis",
+    "baths",
     "boson",
     "contour",
     "converge",
@@ -155,13 +167,20 @@ __all__ = [
     "get_threads",
     "io",
     "load",
+    "manybody",
+    "models",
     "number",
     "probe_conductivity",
     "read_run_file",
     "run",
     "set_threads",
     "solve",
+    "solvers",
     "spin",
     "sweep",
     "thermalization",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__  # so that completion does not offer the internal modules

@@ -20,11 +20,11 @@ from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import Embedding
 from neqdmft.errors import AccuracyWarning, ConvergenceError, InputError
 from neqdmft.fields import BaseField
-from neqdmft.inputs.components import check_keys
 from neqdmft.io import report
 from neqdmft.lattices import Lattice
 from neqdmft.models import Model
-from neqdmft.running import read_run_file
+from neqdmft.result import Result
+from neqdmft.running import amended_problem
 from neqdmft.simulation import Simulation
 from neqdmft.solvers import Solver
 
@@ -44,13 +44,13 @@ class Convergence:
     ----------
     accuracy
         The error that was asked for.
-    step_errors
+    dt_errors
         Each observable's error from the given `dt`.
     tolerance_errors
         Its error from the given tolerances and imaginary-time cutoff.
     orders
         Its observed order in `dt`; None where noise hides it.
-    steps
+    dt
         The `dt` at which it reaches the accuracy; None if no step is known to.
     time
         The time domain in which all reach the accuracy; None if none is known.
@@ -59,25 +59,25 @@ class Convergence:
     """
 
     accuracy: float
-    step_errors: Mapping[str, float]
+    dt_errors: Mapping[str, float]
     tolerance_errors: Mapping[str, float]
     orders: Mapping[str, float | None]
-    steps: Mapping[str, float | None]
+    dt: Mapping[str, float | None]
     time: Transient | None
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
         rows = [["", "error from dt", "from tolerances", "order", f"dt for {self.accuracy:g}"]]
         for name, order in self.orders.items():
-            errors = [f"{kind[name]:.1e}" for kind in (self.step_errors, self.tolerance_errors)]
-            step = self.steps[name]
+            errors = [f"{kind[name]:.1e}" for kind in (self.dt_errors, self.tolerance_errors)]
+            step = self.dt[name]
             rest = ["-" if order is None else f"{order:.1f}", f"{step:.3g}" if step else "-"]
             rows.append([name, *errors, *rest])
         return "\n".join([report.table(rows), "", *self.notes])
 
 
 def converge(
-    path: str | os.PathLike[str] | None = None,
+    source: Result | str | os.PathLike[str] | None = None,
     *,
     model: Model | Table | None = None,
     lattice: Lattice | Table | None = None,
@@ -97,10 +97,10 @@ def converge(
 
     Parameters
     ----------
-    path
-        A run file.
+    source
+        A run file, or a result to run again.
     model, lattice, solver, time, embedding, field, baths
-        As for `solve`. They replace those of the run file, if there is one.
+        As for `solve`. They replace those of `source`, if there is one.
     accuracy
         The absolute error to stay within, at all times.
     names
@@ -116,12 +116,8 @@ def converge(
         If a run at the given step or a finer one fails.
     """
     accuracy = checks.positive("accuracy", accuracy)
-    nouns = {} if path is None else read_run_file(path)
-    stated = {"model": model, "lattice": lattice, "solver": solver, "time": time}
-    optional = {"embedding": embedding, "field": field, "baths": baths}
-    nouns |= {name: noun for name, noun in {**stated, **optional}.items() if noun is not None}
-    check_keys("converge without a run file", Problem.of, nouns)
-    problem = Problem.of(**nouns)
+    nouns = {"model": model, "lattice": lattice, "solver": solver, "time": time}
+    problem = amended_problem(source, **nouns, embedding=embedding, field=field, baths=baths)
     return _Study(problem, accuracy, progress).run(names)
 
 
@@ -162,10 +158,10 @@ class _Study:
         time = self._advice(steps, max(tolerance_errors.values()))
         return Convergence(
             accuracy=self._accuracy,
-            step_errors={name: curve.errors[self._dt] for name, curve in curves.items()},
+            dt_errors={name: curve.errors[self._dt] for name, curve in curves.items()},
             tolerance_errors=tolerance_errors,
             orders={name: curve.observed_order() for name, curve in curves.items()},
-            steps=steps if given.steps else dict.fromkeys(steps),
+            dt=steps if given.steps else dict.fromkeys(steps),
             time=None if None in steps.values() else time,
             notes=tuple(self._notes(curves, steps, time)),
         )
@@ -194,7 +190,7 @@ class _Study:
                 result = simulation.run(progress=self._progress)
             except ConvergenceError as error:
                 setting = f"{time.steps} steps and tolerance = {time.tolerance:g}"
-                raise ConvergenceError(f"with {setting}: {error}", error.time) from None
+                raise ConvergenceError(f"with {setting}: {error}", error.t) from None
         for name, values in result.observables.items():
             sampling = 5 * np.max(result.errors.get(name, 0.0))
             self._noise[name] = float(max(_NOISE * max(1, np.abs(values).max()), sampling))

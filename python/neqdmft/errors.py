@@ -20,15 +20,15 @@ class ConvergenceError(NeqdmftError, RuntimeError):
 
     Attributes
     ----------
-    time
+    t
         The time of the step that failed, or None for the initial equilibrium.
     partial
         The result up to the last good step, or None if there was none.
     """
 
-    def __init__(self, message: str, time: float | None = None) -> None:
+    def __init__(self, message: str, t: float | None = None) -> None:
         super().__init__(message)
-        self.time = time
+        self.t = t
         self.partial: Any = None
 
 

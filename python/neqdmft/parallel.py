@@ -206,7 +206,7 @@ def _for_the_others(error: BaseException, rank: int) -> BaseException:
     if isinstance(error, KeyboardInterrupt):
         return error
     if isinstance(error, ConvergenceError):
-        return ConvergenceError(f"on rank {rank}: {error}", error.time)
+        return ConvergenceError(f"on rank {rank}: {error}", error.t)
     if isinstance(error, InputError):
         return InputError(f"on rank {rank}: {error}")
     return NeqdmftError(f"on rank {rank}: {type(error).__name__}: {error}")

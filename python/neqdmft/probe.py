@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,18 +16,21 @@ from neqdmft.analysis import fourier
 from neqdmft.analysis.conductivity import Vector, directions
 from neqdmft.analysis.labelled import Axis, Labelled
 from neqdmft.arrays import RealArray
+from neqdmft.baths import Bath
 from neqdmft.contour import ContourGrid
 from neqdmft.dmft import preflight
-from neqdmft.dmft.problem import Problem
+from neqdmft.dmft.problem import Table
+from neqdmft.dmft.transient import Transient
+from neqdmft.embeddings import Embedding
 from neqdmft.errors import InputError
 from neqdmft.fields import BaseField, Field
-from neqdmft.inputs.components import check_keys
 from neqdmft.inputs.parameters import Quench
-from neqdmft.lattices import BandLattice
+from neqdmft.lattices import BandLattice, Lattice
+from neqdmft.models import Model
 from neqdmft.result import Result
-from neqdmft.running import read_run_file, stored_problem
+from neqdmft.running import amended_problem
 from neqdmft.simulation import Simulation
-from neqdmft.solvers import MonteCarlo
+from neqdmft.solvers import MonteCarlo, Solver
 
 # The probe is a Gaussian times the polynomial that makes its spectrum 1 − O(ω⁸): the Fourier
 # transform of Σ_j (−½)^j He_2j(x) φ(x) / j! is exp(−y) Σ_j y^j / j!, with y = ω²/2.
@@ -88,12 +91,19 @@ class ProbeResponse:
 
 
 def probe_conductivity(
-    problem: Result | Mapping[str, Any] | str | os.PathLike[str],
+    source: Result | str | os.PathLike[str] | None = None,
     *,
+    model: Model | Table | None = None,
+    lattice: Lattice | Table | None = None,
+    solver: Solver | Table | None = None,
+    time: Transient | Table | None = None,
+    embedding: Embedding | Table | None = None,
+    field: BaseField | Table | Sequence[BaseField | Table] | None = None,
+    baths: Sequence[Bath | Table] | None = None,
     t_probe: ArrayLike = 0.0,
     direction: Vector = (1,),
     current_direction: Vector | None = None,
-    amplitude: float = 1e-3,
+    area: float = 1e-3,
     width: float | None = None,
     progress: bool = False,
 ) -> ProbeResponse:
@@ -104,22 +114,26 @@ def probe_conductivity(
 
     Parameters
     ----------
-    problem
-        A run file, a dictionary of the arguments of `solve`, or a result to run again.
+    source
+        A run file, or a result to run again.
+    model, lattice, solver, time, embedding, field, baths
+        As for `solve`. They replace those of `source`, if there is one.
     t_probe
         The time of the probe, or a list. At 0 the probe is an exact kick. Later ones are smooth,
         since a kick between two steps would spoil the order of the time stepping.
     direction, current_direction
         As in `Result.two_time_conductivity`.
-    amplitude
-        The area ∫E dt of the probe. The nonlinear error grows as its square, and the error of
-        the iteration is divided by it.
+    area
+        The integral of the probe's E over time. The nonlinear error grows as its square, and the
+        error of the iteration is divided by it.
     width
-        That of a smooth probe, by default 3 dt. It acts for seven widths on each side.
+        The standard deviation of a smooth probe's Gaussian, by default 3 dt. The probe acts for
+        seven widths on each side.
     progress
         Whether to show a progress bar for each run.
     """
-    stated = _problem(problem)
+    nouns = {"model": model, "lattice": lattice, "solver": solver, "time": time}
+    stated = amended_problem(source, **nouns, embedding=embedding, field=field, baths=baths)
     if isinstance(stated.solver, MonteCarlo):
         raise InputError(
             "the noise of a Monte Carlo solver would swamp the response to a weak probe; "
@@ -128,34 +142,21 @@ def probe_conductivity(
     stated.lattice.require_field(Field(A=0.0))
     dimension = stated.lattice.bands().dimension if isinstance(stated.lattice, BandLattice) else 1
     along, measured = directions(dimension, direction, current_direction)
-    area = checks.positive("amplitude", amplitude)
+    area = checks.positive("area", area)
     preflight.require_memory(stated)
     grid = preflight.grid(stated).truncated(stated.time.steps)
     times = fourier.time_axis(t_probe, grid, "t_probe", "t_prime")
     duration = _checked_width(width, times.values, grid.dt)
 
-    def current(time: float, signed_area: float) -> Any:
-        probe = _probe(time, signed_area, duration, along.tolist())
-        field = probe if stated.field is None else stated.field + probe
-        nouns: dict[str, Any] = {**vars(stated), "field": field}
-        observables = Simulation(**nouns).run(progress=progress).observables
+    def current(t: float, signed_area: float) -> Any:
+        probe = _probe(t, signed_area, duration, along.tolist())
+        total = probe if stated.field is None else stated.field + probe
+        probed: dict[str, Any] = {**vars(stated), "field": total}
+        observables = Simulation(**probed).run(progress=progress).observables
         return measured @ [observables[f"current_{x}"] for x in "xyz"[:dimension]]
 
     currents = [(current(t, area) - current(t, -area)) / (2 * area) for t in times.values]
     return ProbeResponse(grid, times, duration, np.array(currents))
-
-
-def _problem(problem: object) -> Problem:
-    if isinstance(problem, Result):
-        return stored_problem(problem, "pass a dictionary of the arguments of solve instead")
-    if isinstance(problem, str | os.PathLike):
-        problem = read_run_file(problem)
-    if not isinstance(problem, Mapping):
-        raise InputError(
-            f"problem must be a run file, a dictionary or a result, not {problem!r:.100}"
-        )
-    check_keys("the problem", Problem.of, problem)
-    return Problem.of(**problem)
 
 
 def _checked_width(width: float | None, times: RealArray, dt: float) -> float:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from neqdmft.analysis import Analysis
+from neqdmft.analysis.methods import Analysis
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour import ContourFunction
 from neqdmft.dmft import self_energy as recovery
@@ -139,7 +139,7 @@ class Result(Analysis):
         errors = standard_error(parts.real)
         return errors + 1j * standard_error(parts.imag) if np.iscomplexobj(parts) else errors
 
-    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write all of the result to an HDF5 file, which appears whole or not at all.
 
         Raises

@@ -142,6 +142,18 @@ def read_run_file(path: str | os.PathLike[str]) -> dict[str, Any]:
         return dict(vars(problem_of(**tables)))
 
 
+def amended_problem(source: Result | str | os.PathLike[str] | None, **nouns: object) -> Problem:
+    """Return the transient problem of a result or run file, with those nouns that are not None."""
+    given = {name: noun for name, noun in nouns.items() if noun is not None}
+    if isinstance(source, Result):
+        return stored_problem(source, "give that noun again", **given)
+    if isinstance(source, SteadyResult):
+        raise InputError("this needs a transient run, and the result is of a steady state")
+    tables = given if source is None else read_run_file(source) | given
+    check_keys("a call without a run file", Problem.of, tables)
+    return Problem.of(**tables)
+
+
 def stored_problem(result: Result, remedy: str, **replaced: object) -> Problem:
     """Return the problem of a result's `input` with nouns replaced, or refuse with a remedy."""
     tables = {name: table for name, table in result.input.items() if name not in replaced}

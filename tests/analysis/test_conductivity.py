@@ -83,7 +83,7 @@ def test_the_hall_response_of_driven_free_bands():
     }
     along = {"direction": [0, 2], "current_direction": [1, 0.5]}
     bubble = nq.solve(**nouns).two_time_conductivity(**along)
-    response = nq.probe_conductivity(nouns, t_probe=[0, 1.1], amplitude=2e-4, **along)
+    response = nq.probe_conductivity(**nouns, t_probe=[0, 1.1], area=2e-4, **along)
     probe = response.two_time_conductivity()
     assert abs(bubble).max() > 0.05
     assert_allclose(probe[:, 0], bubble[:, 0], atol=1e-6)
@@ -92,9 +92,9 @@ def test_the_hall_response_of_driven_free_bands():
 
 @pytest.mark.slow
 def test_a_pump_brings_vertex_corrections(pumped, pumped_result):
-    probe = nq.probe_conductivity(pumped).two_time_conductivity()
+    probe = nq.probe_conductivity(**pumped).two_time_conductivity()
     assert abs(probe - pumped_result.two_time_conductivity()[:, 0]).max() > 1e-3
-    stronger = nq.probe_conductivity(pumped, amplitude=2e-3).two_time_conductivity()
+    stronger = nq.probe_conductivity(**pumped, area=2e-3).two_time_conductivity()
     assert_allclose(stronger, probe, atol=3e-6)
 
 
@@ -104,15 +104,15 @@ def test_a_pump_brings_vertex_corrections(pumped, pumped_result):
         ({"t_probe": 0.5}, "cut off by the start"),
         ({"t_probe": 4}, "outside the run"),
         ({"width": 0.05}, "width must be at least"),
-        ({"amplitude": 0}, "positive"),
+        ({"area": 0}, "positive"),
         ({"direction": [0, 1]}, "only 1 Cartesian"),
-        ({"problem": 3}, "run file"),
-        ({"problem": {"modle": 1}}, "model"),
+        ({"source": 3}, "name of a file"),
+        ({"model": None}, "needs a value for 'model'"),
     ],
 )
 def test_bad_probes_are_refused(pumped, options, message):
     with pytest.raises(nq.InputError, match=message):
-        nq.probe_conductivity(**{"problem": pumped} | options)
+        nq.probe_conductivity(**pumped | options)
 
 
 def test_what_cannot_be_probed_is_refused(pumped, free_bethe):

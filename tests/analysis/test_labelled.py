@@ -69,7 +69,7 @@ def test_csv_files(spectrum, pumped_result, tmp_path):
     assert_array_equal(table["current"], pumped_result.observables["current"])
     pumped_result.two_time("lesser").to_csv(path, overwrite=True)
     table = np.genfromtxt(path, delimiter=",", names=True)
-    assert table[41]["green_lesser_im"] == pumped_result.green["up"].lesser[1, 0, 0, 0].imag
+    assert table[41]["green_lesser_imag"] == pumped_result.green["up"].lesser[1, 0, 0, 0].imag
     pumped_result.momentum_distribution(t=0).to_csv(path, overwrite=True)
     assert path.read_text().startswith("k_1,k_2,k_3,momentum_distribution\n0.0,0.0,0.0,")
 

@@ -22,7 +22,7 @@ class FreeOrbitals(Model):
         return 0.0
 
 
-class NoSelfEnergy(nq.Solver, nq.SolverRun):
+class NoSelfEnergy(nq.solvers.Solver, nq.solvers.SolverRun):
     conserving = True
 
     def start(self, site, lattice):

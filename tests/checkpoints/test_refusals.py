@@ -72,7 +72,7 @@ def test_a_data_file_is_known_by_its_contents(tmp_path):
 
 
 def test_a_solver_that_no_longer_gives_the_same_is_refused_unless_the_release_differs(tmp_path):
-    class Scaled(nq.WeakCoupling):
+    class Scaled(nq.solvers.WeakCoupling):
         def __init__(self, factor):
             self.factor = factor
 

@@ -31,7 +31,7 @@ COARSE = {"time": replace(PLAIN["time"], beta=1.5, imaginary_tolerance=1e-7)}
 LONG = nq.Transient(beta=2, t_max=7.5, dt=0.05, order=4)
 
 
-class Ladder(nq.WeakCoupling):
+class Ladder(nq.solvers.WeakCoupling):
     """Keeps functions in its own attributes, and knows nothing of checkpoints."""
 
     def start(self, site, lattice):
@@ -47,14 +47,14 @@ class Ladder(nq.WeakCoupling):
         return {"up": (-1j * self.ladder.step(pair) * green.reversed()).scaled(right=U)}
 
 
-class Feedback(nq.Solver):
+class Feedback(nq.solvers.Solver):
     """A level that follows the past densities, which lie in all sorts of containers."""
 
     def start(self, site, lattice):
         block, listed, latest, slices = site.blocks["up"], [], deque(maxlen=3), {}
         total = 0.0
 
-        class Run(nq.SolverRun):
+        class Run(nq.solvers.SolverRun):
             def update(self, step):
                 past = listed[step - 1] + latest[0] + total if step > 3 else 1
                 older = slices[step - 5].density_matrix().real.item() if step > 5 else 0
@@ -200,7 +200,7 @@ def test_state_that_cannot_be_found_is_rebuilt(tmp_path):
         def start(self, site, lattice):
             Hiding.helper = Ladder()
             Hiding.helper.start(site, lattice)
-            return nq.WeakCoupling.start(self, site, lattice)
+            return nq.solvers.WeakCoupling.start(self, site, lattice)
 
         def diagrams(self, site, step):
             return Hiding.helper.diagrams(site, step)

@@ -76,7 +76,7 @@ def test_tables_and_the_stored_input_state_the_same_problem(whole, capsys):
     assert "equilibrium" in capsys.readouterr().err
 
 
-class Sunrise(nq.WeakCoupling):
+class Sunrise(nq.solvers.WeakCoupling):
     def __init__(self, fails_at=None):
         self.fails_at = fails_at
 
@@ -95,7 +95,7 @@ def test_a_users_solver_runs_like_ours(whole):
 def test_nan_is_reported_with_its_time_and_the_steps_before_it(whole):
     with pytest.raises(nq.ConvergenceError, match=r"t = 0\.6 .*NaN.*lower dt") as caught:
         solve(solver=Sunrise(fails_at=12))
-    assert caught.value.time == pytest.approx(0.6)
+    assert caught.value.t == pytest.approx(0.6)
     np.testing.assert_allclose(
         caught.value.partial.green["up"].lesser, whole.green["up"].lesser[:12, :12], atol=1e-14
     )

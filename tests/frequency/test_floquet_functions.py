@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.special import digamma, jv
 
 import neqdmft as nq
-from neqdmft.frequency import FloquetFunction, FrequencyGrid, Line, dyson
+from neqdmft.frequency import FloquetFunction, FrequencyGrid, Line, solve_dyson
 from neqdmft.frequency.function import inverse_green
 
 
@@ -62,7 +62,7 @@ def test_the_chain_in_a_dc_field_has_the_bessel_form():
     field, gamma, k = 0.7, 0.2, 0.4
     grid = FrequencyGrid(frequency=field, modes=61, points=4, harmonics=20)
     bath = FloquetFunction.thermal(grid, -1j * gamma, beta=5)
-    green = dyson(-2 * np.cos(k + field * grid.t), bath).matrices("retarded")[1]
+    green = solve_dyson(-2 * np.cos(k + field * grid.t), bath).matrices("retarded")[1]
     modes, orders = np.arange(25, 36), np.arange(61)
     bessel = jv(orders - modes[:, None], 2 / field) * np.exp(-1j * modes * k)[:, None]
     expected = bessel / (grid.omega[1] + orders * field + 1j * gamma) @ dagger(bessel)
@@ -79,7 +79,7 @@ def level():
         phase = 0.3 * (t - u) + 0.8 / 1.5 * (np.sin(1.5 * t) - np.sin(1.5 * u))
         return -1j * np.exp(-1j * phase - 0.4 * np.abs(t - u))
 
-    return dyson(0.3 + 0.8 * np.cos(1.5 * grid.t), bath), exact
+    return solve_dyson(0.3 + 0.8 * np.cos(1.5 * grid.t), bath), exact
 
 
 def test_two_times_include_the_tails(level):
@@ -134,7 +134,7 @@ def test_the_dyson_equation_holds_with_complex_orbitals():
     hop = 0.4 * np.exp(2j * grid.t)[:, None, None] * np.array([[0, 1], [0, 0]])
     h = hop + dagger(hop) + np.diag([0.2, -0.5])
     bath = FloquetFunction.thermal(grid, -1j * np.array([[0.5, 0.1j], [-0.1j, 0.6]]), beta=2)
-    one = inverse_green(h, bath) @ dyson(h, bath)
+    one = inverse_green(h, bath) @ solve_dyson(h, bath)
     inside = grid.tails.inside
     assert np.abs(one.retarded[grid.harmonics, inside] - np.eye(2)).max() < 1e-12
     assert np.abs(one.keldysh[:, inside]).max() < 1e-12
@@ -151,7 +151,7 @@ def test_wrong_arguments_are_named(level):
         "must have the shape": lambda: FloquetFunction(grid, np.zeros(3), np.zeros(3)),
         "one grid": lambda: green + other,
         "Hermitian function": lambda: green.scaled(left=1 + np.cos(1.5 * grid.t)).inverse(),
-        "h must be Hermitian": lambda: dyson(1j, green),
+        "h must be Hermitian": lambda: solve_dyson(1j, green),
         "function of one time": lambda: green.scaled(np.ones(3)),
         "frequencies up to": lambda: green.wigner("lesser", [100.0]),
         "unknown component": lambda: green.matrices("mixed"),

@@ -120,7 +120,7 @@ def frequencies():
         assert_as_serial(nouns | drive | {"time": time})
 
 
-class Failing(nq.WeakCoupling):
+class Failing(nq.solvers.WeakCoupling):
     def __init__(self, error, step):
         self.error, self.step = error, step
 

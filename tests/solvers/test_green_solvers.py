@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:(dt = |the .* drifts):neqdmft.Ac
 
 
 @dataclass(frozen=True)
-class AverageOfTwo(nq.Solver):
+class AverageOfTwo(nq.solvers.Solver):
     """Falicov-Kimball as the mean of the free functions with and without an f electron."""
 
     gives_self_energy = False
@@ -24,7 +24,7 @@ class AverageOfTwo(nq.Solver):
         return AverageRun(site)
 
 
-class AverageRun(nq.SolverRun):
+class AverageRun(nq.solvers.SolverRun):
     def __init__(self, site):
         self.site, self.block, self.w = site, site.blocks["c"], site.model.f_density
         self.shift = site.parameters["U"][:, None, None] / 2

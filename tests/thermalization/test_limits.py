@@ -7,7 +7,6 @@ from scipy.special import expit
 
 import neqdmft as nq
 from neqdmft.thermalization import (
-    distribution_function,
     falicov_kimball_limit,
     strong_coupling_plateau,
     thermal_state,
@@ -25,7 +24,7 @@ def test_the_falicov_kimball_quench_reaches_its_own_limit_and_not_the_thermal_on
     np.testing.assert_allclose(late, limit.observables["double_occupancy"], atol=5e-5, rtol=0)
     assert late.min() - thermal_state(result).observables["double_occupancy"] > 0.015
     omega = [-2, -1.5, 1.5, 2]
-    found = distribution_function(result, omega, t=16, transform="backward", s_max=12)
+    found = result.distribution_function(omega, t=16, transform="backward", s_max=12)
     np.testing.assert_allclose(found, limit.distribution_function(omega), atol=0.01)
     (panel,) = limit.plot(result.plot("kinetic_energy", figure=Figure())).axes
     assert panel.lines[-1].get_ydata()[0] == pytest.approx(panel.lines[0].get_ydata()[-1], abs=2e-4)

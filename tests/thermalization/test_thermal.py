@@ -7,7 +7,7 @@ from scipy.optimize import fsolve
 from scipy.special import expit
 
 import neqdmft as nq
-from neqdmft.thermalization import distribution_function, thermal_state
+from neqdmft.thermalization import thermal_state
 
 
 def times(factor, value):
@@ -121,7 +121,7 @@ def test_a_doped_hubbard_quench_reaches_its_thermal_state(run):
     for name in ("double_occupancy", "kinetic_energy"):
         assert result.observables[name][-1] == pytest.approx(thermal.observables[name], abs=1e-5)
     omega = np.linspace(-2, 3, 11)
-    late = distribution_function(result, omega, t=14, transform="backward", s_max=8)
+    late = result.distribution_function(omega, t=14, transform="backward", s_max=8)
     fermi = expit(-thermal.beta * (omega + result.mu - thermal.mu))
     np.testing.assert_allclose(late, fermi, atol=2e-3)
 
@@ -129,11 +129,11 @@ def test_a_doped_hubbard_quench_reaches_its_thermal_state(run):
 def test_distribution_function_in_equilibrium(run):
     result = run(nq.FalicovKimball(U=4, f_density=0.4, mu=1.5), 1, 24, 0.1)
     omega = np.array([-9, -3.5, -1.5, 0, 0.5, 1])
-    f = distribution_function(result, omega, t=[11, 12])
+    f = result.distribution_function(omega, t=[11, 12])
     assert list(f.axes) == ["t", "omega"]
     expected = np.where([0, 1, 0, 1, 1, 1], expit(-omega), np.nan)  # outside the band, in the gap
     np.testing.assert_allclose(f, [expected] * 2, atol=2e-3)
-    assert np.isnan(distribution_function(result, -9))
+    assert np.isnan(result.distribution_function(-9))
     assert f.plot().axes
 
 

@@ -80,14 +80,14 @@ class Labelled(np.ndarray[Any, Any]):
     @property  # type: ignore[misc]
     def real(self) -> Any:
         """The real part."""
-        return self._part(np.asarray(self).real, "re")
+        return self._part(np.asarray(self).real, "real")
 
     @property  # type: ignore[misc]
     def imag(self) -> Any:
         """The imaginary part."""
-        return self._part(np.asarray(self).imag, "im")
+        return self._part(np.asarray(self).imag, "imag")
 
-    def with_values(self, values: ArrayLike, name: str | None = None) -> "Labelled":
+    def with_values(self, values: ArrayLike, *, name: str | None = None) -> "Labelled":
         """Return other values on the same axes, such as the difference of two spectra."""
         if np.shape(values) != self.shape:
             raise InputError(f"the values must have the shape {self.shape}, not {np.shape(values)}")
@@ -157,8 +157,8 @@ class Labelled(np.ndarray[Any, Any]):
     def _part(self, values: Any, suffix: str) -> Any:
         if not self._has_axes():
             return values
-        same = suffix == "re" and self.dtype.kind != "c"
-        return self.with_values(values, self.name if same else f"{self.name}_{suffix}")
+        same = suffix == "real" and self.dtype.kind != "c"
+        return self.with_values(values, name=self.name if same else f"{self.name}_{suffix}")
 
     def _has_axes(self) -> bool:
         return self._axes is not None and self.shape == tuple(len(a.values) for a in self._axes)

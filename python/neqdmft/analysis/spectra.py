@@ -1,17 +1,21 @@
 """Spectral functions and time-resolved photoemission."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neqdmft.analysis import transforms
+from neqdmft import checks
+from neqdmft.analysis import fourier, transforms
 from neqdmft.analysis.gauge import GaugeInvariantRows, Part
 from neqdmft.analysis.labelled import Axis, Labelled
 from neqdmft.analysis.momenta import Momenta, Orbitals, orbital_list
 from neqdmft.analysis.transforms import Rows, Transform
 from neqdmft.arrays import ComplexArray, IndexArray, RealArray
 from neqdmft.dmft.state import State
+
+_FEW_STATES = 0.02  # of the peak of A
 
 
 class Spectra:
@@ -86,6 +90,44 @@ class Spectra:
         values, axes = _spectrum(self.state, chosen, _lesser, block, orbital, k, energy)
         return Labelled.of("occupied_spectrum", values / np.pi, axes)
 
+    def distribution_function(
+        self,
+        omega: ArrayLike,
+        *,
+        t: ArrayLike | None = None,
+        transform: str = "wigner",
+        window: str = "tukey",
+        s_max: float | None = None,
+        k: ArrayLike | None = None,
+        energy: ArrayLike | None = None,
+        block: str | None = None,
+        orbital: Orbitals = 0,
+        threshold: float | None = None,
+    ) -> Labelled:
+        """Return f(ω, t) = N(ω, t) / A(ω, t), which is the Fermi function in equilibrium.
+
+        Both are smoothed by the window, so a Fermi edge needs an `s_max` well above β.
+
+        Parameters
+        ----------
+        omega, t, transform, window, s_max, k, energy, block, orbital
+            As in `spectral_function`.
+        threshold
+            Where A is below this, there are too few states and f is NaN. By default it is 2 % of
+            the peak of A.
+        """
+        grid = self.state.grid
+        options: dict[str, Any] = {"t": t, "transform": transform, "window": window, "s_max": s_max}
+        options |= {"k": k, "energy": energy, "block": block, "orbital": orbital}
+        wanted = fourier.frequency_axis(omega, grid).values
+        everywhere = np.linspace(-np.pi, np.pi, 2 * grid.steps + 1) / grid.dt
+        whole = np.asarray(self.spectral_function(np.append(wanted, everywhere), **options))
+        least = least_states(threshold, _FEW_STATES * whole.max(axis=-1, keepdims=True))
+        states = np.where(whole > least, whole, np.nan)[..., : len(wanted)]
+        occupied = self.occupied_spectrum(omega, **options)
+        values = occupied / states.reshape(occupied.shape)
+        return occupied.with_values(values, name="distribution_function")
+
     def photoemission(
         self,
         omega: ArrayLike,
@@ -106,7 +148,8 @@ class Spectra:
         t_probe
             The centre of the probe pulse, or a list of them.
         width
-            That of the envelope S(t) = exp[−(t − t_probe)² / 2 width²], which is not normalised.
+            The standard deviation of the envelope S(t) = exp[−(t − t_probe)² / 2 width²], which is
+            not normalised.
 
         Returns
         -------
@@ -122,6 +165,11 @@ class Spectra:
         chosen = transforms.probed(self.state.grid, omega, t_probe, width, smooth=smooth)
         values, axes = _spectrum(self.state, chosen, _lesser, block, orbital, k, energy)
         return Labelled.of("photoemission", 2 * values, axes)
+
+
+def least_states(threshold: float | None, default: float | RealArray) -> float | RealArray:
+    """Return the A(ω) below which a distribution function means nothing."""
+    return default if threshold is None else checks.real("threshold", threshold, low=0)
 
 
 def _spectral(greater: ComplexArray, lesser: ComplexArray) -> ComplexArray:

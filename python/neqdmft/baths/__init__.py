@@ -6,4 +6,4 @@ from neqdmft.baths.phonon import PhononBath
 
 BATHS: tuple[type[Bath], ...] = (FermionBath, PhononBath)
 
-__all__ = ["BATHS", "Bath", "BathRun", "FermionBath", "PhononBath"]
+__all__ = ["Bath", "BathRun", "FermionBath", "PhononBath"]

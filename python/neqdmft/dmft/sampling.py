@@ -132,7 +132,7 @@ class Sampling:
             while evolution.count <= evolution.grid.steps:
                 evolution.propagate(evolution.next_steps)
         except ConvergenceError as error:
-            raise ConvergenceError(f"with the solver start_from, {error}", error.time) from None
+            raise ConvergenceError(f"with the solver start_from, {error}", error.t) from None
         finally:
             evolution.count = 0
 

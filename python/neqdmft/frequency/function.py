@@ -274,7 +274,7 @@ def inverse_green(h: ArrayLike, self_energy: FloquetFunction) -> FloquetFunction
     return inverse
 
 
-def dyson(h: ArrayLike, self_energy: FloquetFunction) -> FloquetFunction:
+def solve_dyson(h: ArrayLike, self_energy: FloquetFunction) -> FloquetFunction:
     """Return G = [i∂_t − h(t) − Σ]⁻¹, whose distribution is set by Σ^K alone.
 
     `h` is a number or a Hermitian matrix, or an array of either over the grid's times.

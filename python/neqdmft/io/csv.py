@@ -17,14 +17,15 @@ def write_csv(
 ) -> None:
     """Write columns of equal length under their names, with all digits.
 
-    Complex numbers take the columns ``<name>_re`` and ``<name>_im``, and vectors ``<name>_1``, ….
+    Complex numbers take the columns ``<name>_real`` and ``<name>_imag``, and vectors the columns
+    ``<name>_1``, ….
     """
     flat: dict[str, NDArray[Any]] = {}
     for name, values in columns.items():
         if values.ndim == 2:
             flat |= {f"{name}_{i}": column for i, column in enumerate(values.T, start=1)}
         elif values.dtype.kind == "c":
-            flat |= {f"{name}_re": values.real, f"{name}_im": values.imag}
+            flat |= {f"{name}_real": values.real, f"{name}_imag": values.imag}
         else:
             flat[name] = values
     with (

@@ -22,7 +22,6 @@ MODELS: tuple[type[Model], ...] = (
 )
 
 __all__ = [
-    "MODELS",
     "FalicovKimball",
     "Holstein",
     "Hubbard",

@@ -57,7 +57,7 @@ def plot_labelled(
         )
     parts = {name: values}
     if values.dtype.kind == "c":
-        parts = {f"{name}_re": values.real, f"{name}_im": values.imag}
+        parts = {f"{name}_real": values.real, f"{name}_imag": values.imag}
     labelled = {_label(part, axes): data for part, data in parts.items()}
     plane = _plane(*next(iter(axes.items()))) if values.ndim == 1 else None
     if values.ndim == 1 and plane is None:
@@ -85,8 +85,8 @@ def _figure_of(ax: Axes) -> Figure:
 
 def _label(name: str, axes: Mapping[str, RealArray]) -> str:
     stem, _, part = name.rpartition("_")
-    if part in ("re", "im") and stem:
-        return f"{part.title()} {_label(stem, axes)}"
+    if part in ("real", "imag") and stem:
+        return f"{part[:2].title()} {_label(stem, axes)}"
     if name not in _SYMBOLS:
         return literal(name)
     arguments = sorted(axes, key=lambda axis: axis in ("t", "t_prime"))

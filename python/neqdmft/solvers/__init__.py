@@ -1,5 +1,8 @@
 """Impurity solvers: from the hybridisation to Σ or G."""
 
+from neqdmft.site import Block, Site
+from neqdmft.solvers.atom import Atom
+from neqdmft.solvers.closed_system import ClosedSystem
 from neqdmft.solvers.dual import DualFermion
 from neqdmft.solvers.exact import Exact
 from neqdmft.solvers.falicov_kimball import FalicovKimballSolver
@@ -39,9 +42,11 @@ __all__ = [
     "IPT",
     "NCA",
     "OCA",
-    "SOLVERS",
     "TOA",
+    "Atom",
+    "Block",
     "BoldQMC",
+    "ClosedSystem",
     "DualFermion",
     "Exact",
     "FalicovKimballSolver",
@@ -50,6 +55,7 @@ __all__ = [
     "MonteCarlo",
     "Perturbation",
     "SecondBorn",
+    "Site",
     "Solver",
     "SolverRun",
     "WeakCoupling",

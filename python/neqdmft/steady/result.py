@@ -89,7 +89,7 @@ class SteadyResult(SteadySpectra, SteadyConductivity):
         """Return all of the result that is small."""
         return SteadySummary(self.t, self.time_resolved, self.mu, self.statistics, self.input)
 
-    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write all of the result to an HDF5 file, as `Result.save` does."""
         from neqdmft.steady.files import write_steady
 

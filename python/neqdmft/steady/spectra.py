@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from neqdmft.analysis.labelled import Axis, Labelled
 from neqdmft.analysis.momenta import Orbitals, chosen_states, orbital_list, projector
+from neqdmft.analysis.spectra import least_states
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.errors import InputError
 from neqdmft.frequency import FloquetFunction
@@ -75,20 +76,30 @@ class SteadySpectra:
         self,
         omega: ArrayLike,
         *,
+        t: ArrayLike | None = None,
         k: ArrayLike | None = None,
         energy: ArrayLike | None = None,
         block: str | None = None,
         orbital: Orbitals = 0,
+        threshold: float | None = None,
     ) -> Labelled:
-        """Return N(ω)/A(ω) of the period's averages, which is the Fermi function in equilibrium.
+        """Return f(ω, t) = N(ω, t) / A(ω, t), which is the Fermi function in equilibrium.
 
-        The arguments are those of `spectral_function`.
+        Parameters
+        ----------
+        omega, t, k, energy, block, orbital
+            As in `spectral_function`. Without `t`, f is the ratio of the period's averages.
+        threshold
+            Where A is below this, there are too few states and f is NaN. By default it is ten
+            times the run's `accuracy`.
         """
-        (occupied, axes), (spectral, _) = (
-            _spectrum(self.state, part, omega, None, k, energy, block, orbital)
+        least = least_states(threshold, 10 * self.state.accuracy)
+        (occupied, axes), (states, _) = (
+            _spectrum(self.state, part, omega, t, k, energy, block, orbital)
             for part in (_occupied, _spectral)
         )
-        return Labelled.of("distribution_function", occupied / spectral, axes)
+        values = occupied / np.where(states > least, states, np.nan)
+        return Labelled.of("distribution_function", values, axes)
 
     def momentum_distribution(
         self,

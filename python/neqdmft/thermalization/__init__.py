@@ -1,7 +1,6 @@
 """Where a run ends up after a quench or a ramp, and what theory expects (review III.B)."""
 
 from neqdmft.thermalization.adiabatic import adiabatic_state, excitation_energy
-from neqdmft.thermalization.distribution import distribution_function
 from neqdmft.thermalization.excitations import ExcitationSpectrum
 from neqdmft.thermalization.falicov_kimball import StationaryState, falicov_kimball_limit
 from neqdmft.thermalization.plateaus import (
@@ -21,7 +20,6 @@ __all__ = [
     "StationaryState",
     "ThermalState",
     "adiabatic_state",
-    "distribution_function",
     "excitation_energy",
     "falicov_kimball_limit",
     "fit_relaxation",
