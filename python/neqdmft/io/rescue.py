@@ -88,13 +88,11 @@ class Interrupts:
         parallel.pending.append(Interrupted(number))
 
 
-def save_somewhere(
-    save: Callable[[Path, bool], None], path: Path, *, overwrite: bool
-) -> Path | None:
+def save_somewhere(save: Callable[..., None], path: Path, *, overwrite: bool) -> Path | None:
     """Save at `path`, or else under a free name in one of a few folders; return where."""
     for attempt, candidate in enumerate(_candidates(path)):
         try:
-            save(candidate, overwrite and attempt == 0)
+            save(candidate, overwrite=overwrite and attempt == 0)
         except (InputError, OSError) as error:
             reason = getattr(error, "strerror", None) or str(error).split(";")[0]
             warnings.warn(f"could not save {candidate}: {reason}", stacklevel=2)
