@@ -200,4 +200,4 @@ def load(path: str | os.PathLike[str]) -> Result | SteadyResult:
     from neqdmft.io.results import is_steady, read_result
     from neqdmft.steady.files import read_steady
 
-    return read_steady(path) if is_steady(path) else Result(**read_result(path))
+    return SteadyResult(**read_steady(path)) if is_steady(path) else Result(**read_result(path))

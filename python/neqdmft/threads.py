@@ -3,7 +3,6 @@
 import os
 
 import psutil
-from threadpoolctl import threadpool_limits
 
 from neqdmft import checks
 from neqdmft._native import kernels
@@ -44,6 +43,9 @@ def fair_share(own: set[int], masks: list[set[int]], cores: int) -> int:
 
 
 def _use(count: int) -> None:
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
     kernels.set_thread_count(count)
     threadpool_limits(count)
 

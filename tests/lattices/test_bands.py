@@ -12,10 +12,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from neqdmft.errors import InputError
 from neqdmft.inputs.components import build, describe
-from neqdmft.lattices.bands import bands_from_arrays
 from neqdmft.lattices.cubic import Chain, Cubic, Square
 from neqdmft.lattices.dos import DensityOfStates
 from neqdmft.lattices.hypercubic import Hypercubic
+from neqdmft.lattices.stored_bands import bands_from_arrays
 from neqdmft.lattices.tight_binding import TightBinding
 
 WITH_FIELD = {

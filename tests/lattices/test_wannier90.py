@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from neqdmft.errors import AccuracyWarning, InputError
-from neqdmft.lattices.bands import bands_from_arrays
 from neqdmft.lattices.number_stream import NumberStream
+from neqdmft.lattices.stored_bands import bands_from_arrays
 from neqdmft.lattices.wannier90 import Wannier90
 
 K = np.random.default_rng(0).random((5, 3))

@@ -55,7 +55,7 @@ def _write(restart: h5py.Group, position: Position, problem: SteadyProblem) -> N
 def _resume(search: SteadySearch, path: Path, problem: SteadyProblem) -> None:
     with hdf5.reading(path, results.CONTENT) as file:
         identity.require_same_input(file, problem)
-        earlier, nodes, seeds = steady_in(file), None, len(SEEDS)
+        earlier, nodes, seeds = SteadyResult(**steady_in(file)), None, len(SEEDS)
         search.clock -= earlier.statistics.seconds.get("total", 0)
         if RESTART in file:
             restart = hdf5.group(file, RESTART)

@@ -4,7 +4,6 @@ import sys
 from time import perf_counter
 
 import numpy as np
-from tqdm import tqdm
 
 from neqdmft.arrays import RealArray
 
@@ -16,6 +15,8 @@ _WORTH_SAYING, _WORTH_SAYING_UNASKED = 5.0, 120.0  # seconds
 def announce(seconds: float, *, asked: bool) -> None:
     """Say on the standard error stream how long a long run will take."""
     if seconds > (_WORTH_SAYING if asked else _WORTH_SAYING_UNASKED):
+        from tqdm import tqdm
+
         duration = tqdm.format_interval(float(f"{seconds:.2g}"))
         tqdm.write(f"neqdmft: the solver will take roughly {duration}", file=sys.stderr)
 
@@ -42,6 +43,8 @@ class Progress:
         self._last = self._estimated = perf_counter()
         self._bar = None
         if show:
+            from tqdm import tqdm
+
             layout = "{desc} |{bar}| {elapsed}{postfix}"
             self._bar = tqdm(total=steps + 1, desc="equilibrium", bar_format=layout, leave=False)
 
@@ -55,7 +58,7 @@ class Progress:
         self._bar.set_description_str(f"t = {step * self._dt:.4g}", refresh=False)
         if len(self._durations) >= _FEWEST_TIMINGS and now - self._estimated > _REFRESH:
             left = remaining_seconds(np.array(self._durations), step, self._steps, self._exponent)
-            self._bar.set_postfix_str(f"about {tqdm.format_interval(left)} left", refresh=False)
+            self._bar.set_postfix_str(f"about {self._bar.format_interval(left)} left", False)
             self._estimated = now
         self._bar.update(step + 1 - self._bar.n)
 

@@ -1,7 +1,8 @@
 """What every field can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -50,8 +51,6 @@ class BaseField(ABC):
         return vectors[0] if np.linalg.matrix_rank(units, tol=1e-12) == 1 else None
 
     def __add__(self, other: "BaseField") -> "BaseField":
-        from neqdmft.fields.kinds import FieldSum
-
         return FieldSum(fields=(self, other)) if isinstance(other, BaseField) else NotImplemented
 
     @abstractmethod
@@ -94,6 +93,34 @@ class BaseField(ABC):
         if bad.any():
             raise InputError(f"the field is not finite at t = {times[bad][0]:g}")
         return values
+
+
+@dataclass(frozen=True, kw_only=True)
+class FieldSum(BaseField):
+    """Several `fields` at once: ``pump + probe``, or a list of tables in a run file."""
+
+    kind: ClassVar[str] = "sum"
+
+    fields: Sequence[BaseField]
+
+    def __post_init__(self) -> None:
+        terms = as_list(self.fields)
+        if not terms or not all(isinstance(term, BaseField) for term in terms):
+            raise InputError(f"a sum needs a list of one or more fields, not {self.fields!r:.100}")
+        parts = (term.fields if isinstance(term, FieldSum) else [term] for term in terms)
+        object.__setattr__(self, "fields", tuple(field for part in parts for field in part))
+
+    def _vectors(self) -> list[ArrayLike]:
+        return [vector for field in self.fields for vector in field._vectors()]
+
+    def _potentials(self, t: RealArray) -> list[RealArray]:
+        return [waveform for field in self.fields for waveform in field._potentials(t)]
+
+    def _strengths(self, t: RealArray) -> list[RealArray]:
+        return [waveform for field in self.fields for waveform in field._strengths(t)]
+
+    def _initial_potentials(self) -> RealArray:
+        return np.concatenate([field._initial_potentials() for field in self.fields])
 
 
 def as_list(value: object) -> list[object] | None:

@@ -12,8 +12,9 @@ from neqdmft.dmft.state import Clusters, State
 from neqdmft.errors import InputError
 from neqdmft.io import hdf5
 from neqdmft.io.functions import read_function, write_function
-from neqdmft.lattices.bands import Bands, bands_from_arrays
+from neqdmft.lattices.bands import Bands
 from neqdmft.lattices.driven_bands import DrivenBands
+from neqdmft.lattices.stored_bands import bands_from_arrays
 from neqdmft.lattices.superlattice import Superlattice
 from neqdmft.site import Block
 

@@ -1,7 +1,6 @@
 """What the self-consistency needs to know of a band structure."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
@@ -112,25 +111,6 @@ class Bands(ABC):
         return A
 
 
-def bands_from_arrays(arrays: Mapping[str, ArrayLike]) -> Bands:
-    """Return the band structure that `Bands.to_arrays` stored, after checking it."""
-    # These modules import this one.
-    from neqdmft.lattices.dos import EnergyBands
-    from neqdmft.lattices.hypercubic import HypercubicBands
-    from neqdmft.lattices.momentum_bands import MomentumBands
-
-    known: list[type[Bands]] = [EnergyBands, HypercubicBands, MomentumBands]
-    classes = {cls.kind: cls for cls in known}
-    values = {name: _stored_value(array) for name, array in arrays.items()}
-    cls = classes[checks.choice("kind of band structure", values.pop("kind", None), classes)]
-    names = {field.name for field in fields(cls)}
-    if set(values) != names:
-        raise InputError(
-            f"a stored {cls.kind} band structure must hold {sorted(names)}, not {sorted(values)}"
-        )
-    return cls(**values)
-
-
 def counts(name: str, value: object, axes: int) -> tuple[int, ...]:
     """Return a positive count for each axis, from a list or from one number for all."""
     if isinstance(value, np.ndarray):
@@ -146,10 +126,3 @@ def without_negligible(points: RealArray, weights: RealArray) -> tuple[RealArray
     """Return the nodes of a quadrature that carry weight, and their weights normalised to 1."""
     kept = weights > NEGLIGIBLE_WEIGHT * weights.sum()
     return points[kept], weights[kept] / weights[kept].sum()
-
-
-def _stored_value(array: ArrayLike) -> Any:
-    value = np.asarray(array)
-    if value.shape == () and value.dtype.kind == "S":
-        return value.item().decode(errors="replace")
-    return value.item() if value.shape == () else value

@@ -16,6 +16,7 @@ from neqdmft.lattices.driven_bands import DrivenBands
 from neqdmft.lattices.lattice import Cell, Environment, Lattice, Spectrum
 from neqdmft.lattices.lead import Lead
 from neqdmft.lattices.recursion import Plane
+from neqdmft.lattices.stack_environment import StackEnvironment
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -120,8 +121,6 @@ class Stack(Lattice):
 
     def couple(self, cell: Cell, field: BaseField | None) -> Environment:
         """Write the layers' on-site terms, and return their self-consistency."""
-        from neqdmft.lattices.stack_environment import StackEnvironment  # which imports this
-
         return StackEnvironment(cell, replace(self, field=field))
 
     @property

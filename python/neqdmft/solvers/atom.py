@@ -1,6 +1,5 @@
 """The site without its surroundings, as the many-body solvers see it."""
 
-from collections.abc import Sequence
 from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 from neqdmft import checks
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.errors import InputError
-from neqdmft.manybody import Blocks, Operator, number
+from neqdmft.manybody import Operator, number
 from neqdmft.manybody.blocks import SMALLER_SYSTEM
 from neqdmft.manybody.expansion import Expansion, Hamiltonian
 from neqdmft.models import Model, OperatorModel
@@ -89,15 +88,6 @@ class Atom:
         """Return ⟨c†_b c_a⟩ of a block with the axes (t, a, b), from a density matrix at each t."""
         means = np.array([rhos[:, m.col, m.row] @ m.data for m in self._hops[block]])
         return means.reshape(self.model.orbitals, self.model.orbitals, -1).T
-
-    def measure_blocks(
-        self, step: int, blocks: Blocks, rhos: Sequence[ComplexArray]
-    ) -> dict[str, float]:
-        """Return the same from the density matrix in each of the `blocks` of `space`."""
-        rho = np.zeros((self.space.size,) * 2, complex)
-        for states, part in zip(blocks.states, rhos, strict=True):
-            rho[states[:, None], states] = part
-        return self.measure(step, rho)
 
     def measure_means(
         self, step: int, means: ComplexArray, probabilities: RealArray | None

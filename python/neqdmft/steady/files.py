@@ -3,7 +3,7 @@
 import os
 from collections.abc import Hashable
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5py
 
@@ -13,9 +13,11 @@ from neqdmft.frequency import FloquetFunction, FrequencyGrid
 from neqdmft.io import hdf5, results
 from neqdmft.io.state import read_bands, read_states, write_bands, write_states
 from neqdmft.lattices.superlattice import Superlattice
-from neqdmft.steady.result import SteadyResult
 from neqdmft.steady.site import SteadyBlock
 from neqdmft.steady.state import SteadyState, SteadyStatistics, SteadySummary
+
+if TYPE_CHECKING:
+    from neqdmft.steady.result import SteadyResult
 
 _MATRICES = ("onsite", "level", "mean_field")
 _FUNCTIONS = ("green", "self_energy", "lattice_hybridization", "bath")
@@ -23,13 +25,13 @@ _COMPONENTS = ("retarded", "keldysh")
 _COUNTS = ("modes", "points", "harmonics", "stride", "times")
 
 
-def write_steady(path: str | os.PathLike[str], result: SteadyResult, *, overwrite: bool) -> None:
+def write_steady(path: str | os.PathLike[str], result: "SteadyResult", *, overwrite: bool) -> None:
     """Write a result file."""
     with hdf5.writing(path, results.CONTENT, overwrite=overwrite) as file:
         fill_steady(file, result)
 
 
-def fill_steady(file: h5py.File, result: SteadyResult) -> None:
+def fill_steady(file: h5py.File, result: "SteadyResult") -> None:
     """Write a result into an open file."""
     statistics = result.statistics
     results.write_run(file, results.STEADY, result, result.time_resolved)
@@ -50,8 +52,8 @@ def read_any_summary(path: str | os.PathLike[str]) -> results.Summary | SteadySu
         return _read_summary(file)
 
 
-def read_steady(path: str | os.PathLike[str]) -> SteadyResult:
-    """Return the result in a file."""
+def read_steady(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the arguments of the `SteadyResult` in a file."""
     with hdf5.reading(path, results.CONTENT) as file:
         return steady_in(file)
 
@@ -77,17 +79,17 @@ def _read_summary(file: h5py.File) -> SteadySummary:
     )
 
 
-def steady_in(file: h5py.File) -> SteadyResult:
-    """Return the result in an open file."""
+def steady_in(file: h5py.File) -> dict[str, Any]:
+    """Return the arguments of the `SteadyResult` in an open file."""
     summary, state = _read_summary(file), _read_state(file)
-    return SteadyResult(
-        time_resolved=results.read_named(file, "observables", state.grid.t.shape),
-        mu=summary.mu,
-        statistics=summary.statistics,
-        input=summary.input,
-        state=state,
-        input_files=results.read_input_files(hdf5.group(file, "input_files")),
-    )
+    return {
+        "time_resolved": results.read_named(file, "observables", state.grid.t.shape),
+        "mu": summary.mu,
+        "statistics": summary.statistics,
+        "input": summary.input,
+        "state": state,
+        "input_files": results.read_input_files(hdf5.group(file, "input_files")),
+    }
 
 
 def _write_state(file: h5py.File, state: SteadyState) -> None:

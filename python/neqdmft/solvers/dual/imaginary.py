@@ -12,7 +12,6 @@ in which no exponent is positive, so that nothing overflows at any temperature.
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.manybody.block_operator import BlockOperator
@@ -29,6 +28,8 @@ class ImaginaryBranch:
     """
 
     def __init__(self, reference: Reference) -> None:
+        from scipy.linalg import lu_factor
+
         self._reference, nodes = reference, reference.grid.imaginary
         self._up, self._down = np.maximum(nodes.poles, 0), np.maximum(-nodes.poles, 0)
         self._times = np.append(nodes.tau, nodes.beta)
@@ -43,6 +44,8 @@ class ImaginaryBranch:
 
     def coefficients(self, values: ComplexArray) -> ComplexArray:
         """Return the weights of the k_p, from values on the nodes; both are the first axis."""
+        from scipy.linalg import lu_solve
+
         flat = np.ascontiguousarray(values).reshape(len(values), -1).view(float)
         solved = np.ascontiguousarray(lu_solve(self._basis, flat, check_finite=False))
         return solved.view(complex).reshape(values.shape)
