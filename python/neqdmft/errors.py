@@ -1,10 +1,14 @@
 """The exceptions and warnings that neqdmft raises."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, NoReturn, TypeVar
+
+_T = TypeVar("_T")
+_SIZE = re.compile(r"\d(\.\d)?e[-+]\d+")
 
 
 class NeqdmftError(Exception):
@@ -26,9 +30,9 @@ class ConvergenceError(NeqdmftError, RuntimeError):
         The result up to the last good step, or None if there was none.
     """
 
-    def __init__(self, message: str, t: float | None = None) -> None:
+    def __init__(self, message: str, time: float | None = None) -> None:
         super().__init__(message)
-        self.t = t
+        self.t = time
         self.partial: Any = None
 
 
@@ -45,9 +49,19 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {what} {name!r:.100}{hint} Known: {', '.join(names) or 'none'}")
 
 
+class ByName(dict[str, _T]):
+    """A dictionary whose `KeyError` says which names it has."""
+
+    def __missing__(self, name: object) -> NoReturn:
+        raise KeyError(str(unknown("name", name, self)))
+
+
 @contextmanager
 def recorded_warnings(messages: list[str]) -> Iterator[None]:
-    """Add the text of each `AccuracyWarning` given inside to a list, and give each once."""
+    """Add the text of each `AccuracyWarning` given inside to a list, and give each once.
+
+    Those that differ only in the size of an error, as under noise, count as one.
+    """
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AccuracyWarning)
@@ -55,7 +69,7 @@ def recorded_warnings(messages: list[str]) -> Iterator[None]:
     finally:
         for warning in caught:
             if issubclass(warning.category, AccuracyWarning):
-                if str(warning.message) in messages:
+                if _SIZE.sub("", str(warning.message)) in (_SIZE.sub("", m) for m in messages):
                     continue
                 messages.append(str(warning.message))
             warnings.warn_explicit(

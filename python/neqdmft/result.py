@@ -11,16 +11,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from neqdmft.analysis.methods import Analysis
 from neqdmft.arrays import ComplexArray, RealArray
-from neqdmft.contour import ContourFunction
+from neqdmft.contour import ContourFunction, ContourGrid
 from neqdmft.dmft import self_energy as recovery
 from neqdmft.dmft.batches import standard_error
 from neqdmft.dmft.fluctuations import Fluctuations, read_values, with_values
+from neqdmft.dmft.local_green import PartlyKept
 from neqdmft.dmft.state import State, combined
 from neqdmft.dmft.statistics import Statistics
-from neqdmft.errors import InputError
+from neqdmft.errors import ByName, InputError
 from neqdmft.io.input_files import read_input_files
 from neqdmft.io.xarrays import dataset_of
-from neqdmft.models.operator_model import PROBABILITY
+from neqdmft.models.operator_model import probabilities_among
 from neqdmft.site import Block
 from neqdmft.steady.result import SteadyResult
 
@@ -67,8 +68,15 @@ class Result(Analysis):
     fluctuations: Fluctuations | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "observables", ByName(self.observables))
+        object.__setattr__(self, "equilibrium", ByName(self.equilibrium))
         if self.input_files is None:
             object.__setattr__(self, "input_files", read_input_files(self.input))
+
+    @property
+    def grid(self) -> ContourGrid:
+        """The contour, on which the toolbox makes functions that combine with the result's."""
+        return self.state.grid
 
     @property
     def t(self) -> RealArray:
@@ -85,9 +93,17 @@ class Result(Analysis):
         """The local G of each block. The sites of a unit cell or cluster count as orbitals.
 
         For layers and DCA this matrix is built when it is first asked for, and can be large;
-        `two_time` gives one element. The elements between two layers are not kept, and read 0.
+        `two_time` gives one element. Those between two layers or two sublattices are not kept,
+        and read NaN.
         """
-        return self.state.cell_green or self._by_block(lambda block: block.green)
+        state = self.state
+        functions = state.cell_green or self._by_block(lambda block: block.green)
+        if state.cell_green or state.in_momentum_space:
+            parts = state.bands.sublattices if state.bands else 1
+        else:
+            parts = len(state.sites)
+        view = cache(lambda function: PartlyKept.of(function, parts))
+        return ByName({name: view(function) for name, function in functions.items()})
 
     @cached_property
     def self_energy(self) -> Mapping[str, ContourFunction]:
@@ -114,8 +130,7 @@ class Result(Analysis):
 
         It is empty unless the solver works with these states.
         """
-        parts = ((name.partition("["), values) for name, values in self.observables.items())
-        return {label[:-1]: x for (word, _, label), x in parts if word == PROBABILITY and label}
+        return probabilities_among(self.observables)
 
     def standard_error(self, quantity: Callable[["Result"], ArrayLike]) -> NDArray[Any]:
         """Return the Monte Carlo error of any function of the result, by the jackknife.
@@ -186,7 +201,7 @@ class Result(Analysis):
     def _by_block(self, function: Callable[[Block], ContourFunction]) -> dict[str, ContourFunction]:
         state, of = self.state, cache(function)
         whole = cache(lambda parts: parts[0] if len(parts) == 1 else combined(parts, state.joined))
-        return {name: whole(tuple(map(of, state.impurities(name)))) for name in state.sites[0]}
+        return ByName({n: whole(tuple(map(of, state.impurities(n)))) for n in state.sites[0]})
 
 
 def load(path: str | os.PathLike[str]) -> Result | SteadyResult:

@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from time import perf_counter
 
+import numpy as np
+import numpy.ma  # np.unique would load it in the middle of the first run, and its timings
+
 from neqdmft.baths import Bath
 from neqdmft.checkpoints.keeper import File, Keeper, Plan
 from neqdmft.contour import EQUILIBRIUM
@@ -13,6 +16,7 @@ from neqdmft.dmft import preflight
 from neqdmft.dmft.problem import Problem, Table
 from neqdmft.dmft.progress import Progress, announce
 from neqdmft.dmft.transient import Transient
+from neqdmft.dmft.validity import warn_of_doping
 from neqdmft.embeddings import Embedding
 from neqdmft.errors import AccuracyWarning, ConvergenceError, InputError, recorded_warnings
 from neqdmft.fields import BaseField
@@ -23,7 +27,7 @@ from neqdmft.result import Result
 from neqdmft.solvers import MonteCarlo, Solver
 from neqdmft.threads import share_cores
 
-Callback = Callable[["Simulation"], bool | None]
+Callback = Callable[["Simulation"], bool | np.bool | None]
 
 _SHORT_STEP = 10.0  # seconds, for which a signal waits
 
@@ -97,6 +101,10 @@ class Simulation:
         """Whether `t_max` is reached."""
         return self.last_step == self.problem.time.steps
 
+    def __repr__(self) -> str:
+        reached = "not started" if self.last_step == EQUILIBRIUM else f"at t = {self.t:g}"
+        return f"<Simulation up to t_max = {self.problem.time.t_max:g}, {reached}>"
+
     def __iter__(self) -> Iterator[float]:
         while not self.finished:
             self.step()
@@ -136,6 +144,8 @@ class Simulation:
 
     def run(self, *, callback: Callback | None = None, progress: bool = False) -> Result:
         """Take the remaining steps and return the result; see `solve` for the arguments."""
+        if not (callback is None or callable(callback)):
+            raise InputError(f"callback must be a function, not {callback!r:.100}")
         problem, ranks, keeper = self.problem, self._ranks, self._keeper
         progress = progress and ranks.rank == 0
         if self.last_step == EQUILIBRIUM and ranks.rank == 0:
@@ -148,7 +158,8 @@ class Simulation:
                 for _ in self:
                     bar.advance(self.last_step)
                     with ALONE.together():
-                        stop = callback is not None and callback(self) is True
+                        answer = callback(self) if callback else None
+                    stop = answer is True or answer is np.True_
                     if any(ranks.each(stop)):
                         self._conclude()
                         break
@@ -192,6 +203,8 @@ class Simulation:
         with self._ranks.together():
             with recorded_warnings(self._course.warnings):
                 self._course.review(self.last_step)
+                t = self._evolution.grid.t[: self.last_step + 1]
+                warn_of_doping(self.problem, t, self._evolution.series()["density"])
                 for text in chain(*self._ranks.each(self._course.warnings)):  # of others' sites
                     warnings.warn(text, AccuracyWarning, stacklevel=3)
             self._keeper.finish()

@@ -181,7 +181,7 @@ def test_equivalent_momenta_are_solved_once():
 
 
 def test_too_few_nodes_warn():
-    with pytest.warns(nq.AccuracyWarning, match="too few nodes"):
+    with pytest.warns(nq.AccuracyWarning, match="too few nodes.* raise the second of `nodes`"):
         nq.solve(
             model=nq.Hubbard(U=0),
             lattice=nq.Hypercubic(nodes=[200, 2]),

@@ -1,5 +1,6 @@
 """Stepping, callbacks, users' solvers, and what happens when things go wrong."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import neqdmft as nq
 from neqdmft.contour.function import ContourFunction, storage_size
 from neqdmft.dmft import preflight
 from neqdmft.dmft.progress import remaining_seconds
+from neqdmft.errors import recorded_warnings
 
 NOUNS = {
     "model": nq.Hubbard(U=nq.Quench(before=1, after=2), mu=0.3),
@@ -185,3 +187,37 @@ def test_the_time_left_allows_for_steps_getting_dearer():
     assert remaining_seconds(measured, 199, 1000, 2) == pytest.approx(
         durations[200:].sum(), rel=0.02
     )
+
+
+def test_a_callback_may_answer_with_a_numpy_bool():
+    assert solve(callback=lambda simulation: np.float64(simulation.t) > 0.52).t[-1] < 0.6
+
+
+def test_a_misspelt_name_gets_the_known_ones(whole):
+    with pytest.raises(KeyError, match="did you mean 'double_occupancy'"):
+        whole.observables["double occupancy"]
+    with pytest.raises(KeyError, match="Known: down, up"):
+        whole.green[0]
+
+
+def test_the_doped_bare_expansion_warns_where_it_is_unphysical():
+    def doping(U, mu):
+        result = solve(model=nq.Hubbard(U=U, mu=mu), solver=nq.IPT(), beta=10, t_max=0)
+        return result.equilibrium["density"] - 1
+
+    assert doping(3, 0.2) > 0
+    assert doping(5, 0) == pytest.approx(0, abs=1e-9)
+    with pytest.warns(nq.AccuracyWarning, match="unphysical"):
+        assert doping(4, 0.2) < 0
+
+
+def test_warnings_that_differ_only_in_a_size_are_given_once():
+    def noisy():
+        with recorded_warnings(kept):
+            for text in "G misses by 1.2e-05", "G misses by 3.4e-06", "bath 0", "bath 1":
+                warnings.warn(text, nq.AccuracyWarning, stacklevel=1)
+
+    kept = []
+    with pytest.warns(nq.AccuracyWarning) as given:
+        noisy()
+    assert kept == [str(w.message) for w in given] == ["G misses by 1.2e-05", "bath 0", "bath 1"]

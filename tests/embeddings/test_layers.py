@@ -262,3 +262,17 @@ def test_what_does_not_combine_is_refused(layers, others, message):
             **{"lattice": nq.Chain(mesh=4)} | others,
             embedding={"kind": "layers", "count": 2} | layers,
         )
+
+
+@pytest.mark.parametrize(
+    ("embedding", "compression"), [(nq.Layers(count=2), 1e-8), (nq.ChargeOrder(), None)]
+)
+def test_the_elements_of_green_that_are_not_kept_are_nan(embedding, compression):
+    time = replace(TIME, t_max=0.4, compression=compression)
+    result = solve(nq.Chain(mesh=2, v=0.5), embedding, "hartree_fock", time=time)
+    green, between = result.green["up"], ~np.eye(2, dtype=bool)
+    parts = green.lesser[:], green.right_mixing[:], green.matsubara, green.density_matrix()
+    for part in *parts, green[3].data:
+        assert (np.isnan(part.real) == between).all()
+        assert (np.isnan(part.imag) == between).all()
+    np.testing.assert_array_equal(green.lesser[:, :, 1, 1], result.two_time("lesser", orbital=1))

@@ -13,10 +13,10 @@ from neqdmft.analysis.clusters import lattice_self_energy
 from neqdmft.analysis.conductivity import Conductivities
 from neqdmft.analysis.distribution import Distributions
 from neqdmft.analysis.labelled import Axis, Labelled
-from neqdmft.analysis.momenta import chosen_states, orbital_list
+from neqdmft.analysis.momenta import Momenta, chosen_states, orbital_list
 from neqdmft.analysis.spectra import Spectra
 from neqdmft.arrays import RealArray
-from neqdmft.contour import ContourFunction
+from neqdmft.contour import ContourFunction, Slice
 from neqdmft.dmft import self_energy as recovery
 from neqdmft.errors import InputError
 from neqdmft.io.csv import write_csv
@@ -41,11 +41,12 @@ class Analysis(Spectra, Distributions, Conductivities):
         component: str,
         *,
         function: str = "green",
+        k: ArrayLike | None = None,
+        energy: float | None = None,
         block: str | None = None,
         orbital: int = 0,
-        k: ArrayLike | None = None,
     ) -> Labelled:
-        """Return a component of a local function with axes (t, t′), to plot or export.
+        """Return a component of a function with axes (t, t′), to plot or export.
 
         Parameters
         ----------
@@ -53,24 +54,57 @@ class Analysis(Spectra, Distributions, Conductivities):
             ``"retarded"``, ``"advanced"``, ``"lesser"``, ``"greater"`` or ``"keldysh"``.
         function
             ``"green"``, ``"self_energy"`` or ``"hybridization"``.
+        k, energy
+            One momentum or band energy as in `green_at`, or for Σ a momentum as in
+            `self_energy_at`. Without them the function is the local one.
         block, orbital
             By default the first.
-        k
-            For the self-energy of a run with clusters, a momentum as in `self_energy_at`.
         """
         checks.choice("component", component, _COMPONENTS)
         checks.choice("function", function, _FUNCTIONS)
         (index,) = orbital_list(self.state, checks.integer("orbital", orbital))
-        if k is None:
+        if k is None and energy is None:
             weights, o = self.state.diagonal(block, index)
             terms = [(weight, _FUNCTIONS[function](part)) for part, weight in weights.items()]
-        elif function == "self_energy":
+        elif function == "green":
+            green = self.green_at(k, energy=energy, block=block)
+            terms, o = [(1.0, green)], index % green.orbitals
+        elif function == "self_energy" and k is not None and energy is None:
             sigma = self.self_energy_at(k, block=block)
             terms, o = [(1.0, sigma)], index % sigma.orbitals
         else:
-            raise InputError('k goes with function = "self_energy"; for G_k see spectral_function')
+            raise InputError("k goes with the functions green and self_energy, energy with green")
         values, t = sum(w * getattr(f, component)[:, :, o, o] for w, f in terms), self.state.grid.t
         return Labelled.of(f"{function}_{component}", values, [Axis("t", t), Axis("t_prime", t)])
+
+    def green_at(
+        self, k: ArrayLike | None = None, *, energy: float | None = None, block: str | None = None
+    ) -> ContourFunction:
+        """Return the lattice's G_k(t, t′), as a matrix over the orbitals of its unit cell.
+
+        Parameters
+        ----------
+        k
+            One momentum in reduced coordinates, or a pair (ε, ε̄) on the hypercubic lattice. In a
+            field it is the canonical one, which has the energy ε(k − A); the spectra and
+            distributions take the kinetic one.
+        energy
+            In place of `k`, one band energy as in `momentum_distribution`.
+        block
+            By default the first.
+        """
+        momenta, grid = Momenta.of(self.state, block, 0, k, energy), self.state.grid
+        if not momenta.axis.single:
+            raise InputError("give one momentum k, or one band energy")
+        equation, halves = momenta.equations(momenta.points[0]), momenta.bands.sublattices
+
+        def slice_of(step: int) -> Slice:
+            data = np.tensordot(momenta.shares, equation(step, False, True).each, 1)
+            # A plane wave has the same amplitude on both sublattices of a doubled cell.
+            by_half = data.reshape(len(data), *(halves, data.shape[-1] // halves) * 2)
+            return Slice(grid, step, by_half.sum(axis=(1, 3)) / halves, -1)
+
+        return ContourFunction.from_slices(slice_of)
 
     def self_energy_at(self, k: ArrayLike, *, block: str | None = None) -> ContourFunction:
         """Return Σ_k of a run with clusters, without its `mean_field`.

@@ -1,4 +1,4 @@
-"""The phonon bath (review II.B.3, with the errata): Σ(t, t′) = i g² G(t, t′) D(t, t′)."""
+"""The phonon bath (review II.B.3, whose Σ lacks the i): Σ(t, t′) = i g² G(t, t′) D(t, t′)."""
 
 from dataclasses import dataclass, field
 from functools import partial

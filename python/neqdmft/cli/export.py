@@ -23,14 +23,14 @@ _MOST_FREQUENCIES = 1_000_000
 
 @click.command()
 @click.argument("result")
-@click.option("-o", "--output", metavar="OUT.csv", help="[default: beside RESULT]")
+@click.option("-o", "--output", metavar="OUT.csv", help="The table.  [default: beside RESULT]")
 @options.only
 @click.option("--spectrum", type=click.Choice(_SPECTRA), help="Write this, not the observables.")
 @click.option(
     "--omega", type=(float, float, int), metavar="LOW HIGH COUNT", help="Its frequencies."
 )
 @click.option("--t", type=float, multiple=True, metavar="T", help="Its time; repeat for more.")
-@click.option("--width", type=float, metavar="X", help="That of the probe, for photoemission.")
+@click.option("--width", type=float, metavar="X", help="The probe's standard deviation in time.")
 @click.option("--block", metavar="NAME", help="Its block.  [default: the first]")
 @click.option("--orbital", type=int, metavar="N", help="Its orbital.  [default: 0]")
 @options.overwrite

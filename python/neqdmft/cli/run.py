@@ -33,7 +33,12 @@ _SILENT_SECONDS = 1.0
 
 @click.command()
 @click.argument("file")
-@click.option("-o", "--output", metavar="OUT.h5", help="[default: FILE's stem, in this folder]")
+@click.option(
+    "-o",
+    "--output",
+    metavar="OUT.h5",
+    help="The result file.  [default: FILE's stem, in this folder]",
+)
 @options.overwrite
 @click.option("--resume", is_flag=True, help="Go on from the checkpoint or the result, if any.")
 @click.option(

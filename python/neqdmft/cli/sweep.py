@@ -18,7 +18,12 @@ from neqdmft.threads import share_cores
 
 @click.command()
 @click.argument("file")
-@click.option("-o", "--output", metavar="FOLDER", help="[default: FILE's stem, in this folder]")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FOLDER",
+    help="Where the results go.  [default: FILE's stem, in this folder]",
+)
 @click.option("--workers", type=int, metavar="N", help="Points at once.  [default: one a core]")
 @click.option("--threads", type=int, metavar="N", help="The threads of each point.")
 @click.option("--overwrite", is_flag=True, help="Replace the results of another input.")

@@ -95,6 +95,9 @@ class FloquetFunction:
         retarded, keldysh = zip(*((part.retarded, part.keldysh) for part in parts), strict=True)
         return cls(parts[0].grid, block_diagonal(retarded), block_diagonal(keldysh))
 
+    def __repr__(self) -> str:
+        return f"<function of {self.orbitals} orbital(s) on {self.grid}>"
+
     @property
     def orbitals(self) -> int:
         """The size of the matrices."""

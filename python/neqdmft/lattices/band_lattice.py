@@ -2,7 +2,7 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -42,9 +42,9 @@ class BandLattice(Lattice):
     def bands(self) -> Bands:
         """Return the band structure at unit scale."""
 
-    def finer_bands(self) -> Bands | None:
-        """Return more states if ours are a quadrature of a continuum, to measure its error."""
-        return None
+    def finer_bands(self) -> Mapping[str, Bands]:
+        """Return finer rules that measure the error of a quadrature, by the setting to raise."""
+        return {}
 
     def hamiltonian(self, k: ArrayLike) -> ComplexArray:
         """Return H(k) = Σ_R t(R) exp(2πi k·R) in the initial state.
@@ -124,9 +124,9 @@ class GivenStates(BandLattice):
         """Return the states."""
         return self.states
 
-    def finer_bands(self) -> Bands | None:
+    def finer_bands(self) -> Mapping[str, Bands]:
         """Return the finer rule."""
-        return self.finer
+        return {"`nodes`": self.finer} if self.finer else {}
 
 
 class BandEnvironment(Environment):
@@ -181,7 +181,7 @@ class BandEnvironment(Environment):
 
     def review(self, step: int) -> None:
         """Warn if a finer quadrature of the band gives another local G."""
-        if (finer := self._lattice.finer_bands()) is not None:
+        if finer := self._lattice.finer_bands():
             review_quadrature(self._kernel, self._states, finer, step)
 
 
@@ -193,22 +193,30 @@ def filled_kernel(blocks: Sequence[Block], last_step: int | None = None) -> Cell
     return kernel
 
 
-def review_quadrature(kernel: CellKernel, states: BandStates, finer: Bands, step: int) -> bool:
+def review_quadrature(
+    kernel: CellKernel, states: BandStates, finer: Mapping[str, Bands], step: int
+) -> bool:
     """Return whether the finer bands give the same local G up to this step; warn if they do not."""
-    rules = states, BandStates.of(states.grid, replace(states.driven, bands=finer))
-    equations, error = [kernel.shared_equation(*rule.own_share()) for rule in rules], 0.0
     earlier = [] if states.grid.first(step) else [step // 2, 3 * step // 4]
-    for n in {EQUILIBRIUM, *earlier, step}:
-        ours, better = (equation(n, False, False).sums[0] for equation in equations)
-        error = max(error, np.abs((ours - better).data).max())
-    if error > _QUADRATURE_TOLERANCE:
+
+    def local(rule: BandStates) -> ComplexArray:
+        equation = kernel.shared_equation(*rule.own_share())
+        steps = sorted({EQUILIBRIUM, *earlier, step})
+        return np.concatenate([equation(n, False, False).sums[0].data for n in steps])
+
+    ours, errors = local(states), {}
+    for setting, bands in finer.items():
+        better = local(BandStates.of(states.grid, replace(states.driven, bands=bands)))
+        if (error := np.abs(ours - better).max()) > _QUADRATURE_TOLERANCE:
+            errors[setting] = error
+    if errors:
         warnings.warn(
             f"the lattice has too few nodes for this temperature and time: with more, G "
-            f"changes by {error:.1e}; raise `nodes`",
+            f"changes by {max(errors.values()):.1e}; raise {' and '.join(errors)}",
             AccuracyWarning,
             stacklevel=3,
         )
-    return error <= _QUADRATURE_TOLERANCE
+    return not errors
 
 
 class HybridizationEquation:

@@ -96,11 +96,11 @@ class DensityOfStates(SpectralDensity, BandLattice):
         """Return the nodes and weights of the quadrature, for v = 1."""
         return self._bands
 
-    def finer_bands(self) -> EnergyBands:
+    def finer_bands(self) -> dict[str, EnergyBands]:
         """Return a rule of half as many nodes again."""
         energies, weights = self.quadrature(min(3 * self.nodes // 2 + 1, MOST_NODES))
         points, weights = without_negligible(energies[:, None], weights)
-        return EnergyBands(points=points, weights=weights)
+        return {"`nodes`": EnergyBands(points=points, weights=weights)}
 
     @property
     def bipartite(self) -> bool:

@@ -83,10 +83,14 @@ class Hypercubic(BandLattice):
         """Return the band structure for v = 1, with ε̄ running fastest."""
         return self._bands
 
-    def finer_bands(self) -> HypercubicBands:
-        """Return rules of half as many nodes again."""
-        nodes = [min(3 * n // 2 + 1, _MOST_NODES) for n in counts("nodes", self.nodes, 2)]
-        return Hypercubic(nodes=nodes).bands()
+    def finer_bands(self) -> dict[str, HypercubicBands]:
+        """Return the rules with half as many nodes again, on one axis each."""
+        first, second = nodes = counts("nodes", self.nodes, 2)
+        more = [min(3 * n // 2 + 1, _MOST_NODES) for n in nodes]
+        return {
+            "the first of `nodes`, for ε": Hypercubic(nodes=[more[0], second]).bands(),
+            "the second of `nodes`, for ε̄": Hypercubic(nodes=[first, more[1]]).bands(),
+        }
 
     @property
     def bipartite(self) -> bool:

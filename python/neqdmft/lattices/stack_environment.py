@@ -96,7 +96,7 @@ class StackEnvironment(Environment):
 
     def review(self, step: int) -> None:
         """Warn if a finer quadrature of the band gives any layer, taken alone, another G."""
-        if (finer := self._stack.plane.finer_bands()) is None:
+        if not (finer := self._stack.plane.finer_bands()):
             return
         for block, states in zip(self._blocks, self._states, strict=True):
             if not review_quadrature(filled_kernel([block], step), states, finer, step):

@@ -6,11 +6,12 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, combinations
+from typing import TypeVar
 
 import numpy as np
 
 from neqdmft.arrays import RealArray
-from neqdmft.errors import AccuracyWarning, InputError
+from neqdmft.errors import AccuracyWarning, ByName, InputError
 from neqdmft.manybody.blocks import Blocks
 from neqdmft.manybody.operators import Operator, fermion, named_operators, number
 from neqdmft.manybody.space import HilbertSpace
@@ -18,6 +19,7 @@ from neqdmft.manybody.tables import restored
 from neqdmft.models.model import SPINS, Model
 
 PROBABILITY = "probability"
+_T = TypeVar("_T")
 _TRUNCATION = 1e-5  # the probability of a boson's highest state that is worth a warning
 # What the loop measures itself.
 _TAKEN = re.compile(
@@ -149,6 +151,12 @@ class OperatorModel(Model):
                     f"measure: {name} changes the number of electrons, so its mean is zero: "
                     f"[{name}, N] = {change!r:.200}"
                 )
+
+
+def probabilities_among(observables: Mapping[str, _T]) -> ByName[_T]:
+    """Return those that are probabilities of local states, by the state's label."""
+    parts = ((name.partition("["), values) for name, values in observables.items())
+    return ByName({label[:-1]: x for (word, _, label), x in parts if word == PROBABILITY and label})
 
 
 def _names(fermions: Sequence[Operator]) -> list[str]:

@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour.slices import block_diagonal
+from neqdmft.dmft.local_green import within_parts
+from neqdmft.errors import ByName
 from neqdmft.frequency import FloquetFunction, FrequencyGrid
 from neqdmft.io.csv import write_csv
 from neqdmft.io.input_files import read_input_files
 from neqdmft.io.xarrays import dataset_of
+from neqdmft.models.operator_model import probabilities_among
 from neqdmft.steady.conductivity import SteadyConductivity
 from neqdmft.steady.site import SteadyBlock
 from neqdmft.steady.spectra import SteadySpectra
@@ -46,13 +49,19 @@ class SteadyResult(SteadySpectra, SteadyConductivity):
     input_files: Mapping[str, bytes] | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "time_resolved", ByName(self.time_resolved))
         if self.input_files is None:
             object.__setattr__(self, "input_files", read_input_files(self.input))
 
     @cached_property
     def observables(self) -> Mapping[str, float]:
         """The observables, averaged over the period."""
-        return {name: float(values.mean()) for name, values in self.time_resolved.items()}
+        return ByName({name: float(values.mean()) for name, values in self.time_resolved.items()})
+
+    @cached_property
+    def probabilities(self) -> Mapping[str, float]:
+        """The mean probability of each local state, by its label, as in `Result.probabilities`."""
+        return probabilities_among(self.observables)
 
     @property
     def grid(self) -> FrequencyGrid:
@@ -66,8 +75,15 @@ class SteadyResult(SteadySpectra, SteadyConductivity):
 
     @cached_property
     def green(self) -> Mapping[str, FloquetFunction]:
-        """G of each block, with the sites of a unit cell along the diagonal."""
-        return self._by_block(lambda block: block.green)
+        """The local G of each block. The elements between two sites are not kept, and read NaN."""
+        parts = len(self.state.sites)
+
+        def kept(green: FloquetFunction) -> FloquetFunction:
+            components = (within_parts(x, parts) for x in (green.retarded, green.keldysh))
+            return FloquetFunction(green.grid, *components)
+
+        functions = self._by_block(lambda block: block.green)
+        return ByName({name: kept(green) for name, green in functions.items()})
 
     @cached_property
     def self_energy(self) -> Mapping[str, FloquetFunction]:
@@ -117,10 +133,10 @@ class SteadyResult(SteadySpectra, SteadyConductivity):
 
     def __repr__(self) -> str:
         names = dict.fromkeys(name.partition("[")[0] for name in self.time_resolved)
-        return f"<SteadyResult with {', '.join(names)}>"
+        return f"<SteadyResult with one number each for {', '.join(names)}>"
 
     def _by_block(
         self, function: Callable[[SteadyBlock], FloquetFunction]
     ) -> dict[str, FloquetFunction]:
-        sites = self.state.sites
-        return {n: FloquetFunction.joined([function(site[n]) for site in sites]) for n in sites[0]}
+        sites, joined = self.state.sites, FloquetFunction.joined
+        return ByName({n: joined([function(site[n]) for site in sites]) for n in sites[0]})

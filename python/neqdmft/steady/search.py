@@ -13,6 +13,7 @@ from neqdmft import parallel
 from neqdmft.arrays import RealArray
 from neqdmft.dmft.equilibrium import SEEDS
 from neqdmft.dmft.mixing import AndersonMixer, converge
+from neqdmft.dmft.validity import warn_of_doping
 from neqdmft.errors import AccuracyWarning, ConvergenceError, InputError, recorded_warnings
 from neqdmft.frequency import FrequencyGrid
 from neqdmft.io.input_files import read_input_files
@@ -240,6 +241,7 @@ class SteadySearch:
     def _review(self, errors: Mapping[str, float], series: dict[str, RealArray]) -> None:
         system = self._system
         system.problem.site_model.review(series)
+        warn_of_doping(system.problem, system.grid.t, series["density"])
         sharp = {"d_omega": _SHARP_POLES} if system.problem.solver.isolated else {}
         faults = [
             f"the error from {name} is about {error:.0e}, above the accuracy "
