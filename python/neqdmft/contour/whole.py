@@ -64,7 +64,7 @@ def solve_volterra(kernel: ContourFunction, source: ContourFunction) -> ContourF
     return solution
 
 
-def as_hermitian(function: ContourFunction, tolerance: float = 1e-4) -> ContourFunction:
+def as_hermitian(function: ContourFunction, *, tolerance: float = 1e-4) -> ContourFunction:
     """Return (X + X†)/2, for an X like A ∗ B ∗ A that is Hermitian up to the grid's error.
 
     X is refused if it differs from X† by more than `tolerance` times its size.
