@@ -68,6 +68,7 @@ def layers():
 
 def fewer_momenta_than_ranks():
     assert_as_serial(BRIEF | {"lattice": nq.Square(v=0.5, mesh=1)})
+    assert_as_serial(BRIEF | {"lattice": nq.OpenChain(sites=2), "field": None})
 
 
 def too_few_nodes_are_noticed():

@@ -120,7 +120,7 @@ class MomentumBands(Bands):
         if not np.ptp(self.centres, axis=0).any():
             return values
         phases = np.exp(2j * np.pi * points @ self.centres.T)
-        phases = phases.reshape(*points.shape[:-1], *[1] * (values.ndim - points.ndim), -1)
+        phases = np.expand_dims(phases, tuple(range(points.ndim - 1, values.ndim - 1)))
         return np.asarray(phases.swapaxes(-1, -2) * values * phases.conj())
 
     def energy(self, points: RealArray) -> ComplexArray:
