@@ -186,7 +186,7 @@ def test_the_result_survives_if_its_folder_goes(monkeypatch):
 
 
 def test_the_observables_are_printed_if_no_disk_takes_them(monkeypatch):
-    def full(*arguments):
+    def full(*arguments, overwrite):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(nq.Result, "save", full)
@@ -213,9 +213,9 @@ def test_a_failed_run_leaves_a_partial_result():
 def test_sigterm_while_saving_lets_it_finish(monkeypatch):
     save = nq.Result.save
 
-    def signalled(*arguments):
+    def signalled(*arguments, overwrite):
         signal.raise_signal(signal.SIGTERM)
-        save(*arguments)
+        save(*arguments, overwrite=overwrite)
 
     monkeypatch.setattr(nq.Result, "save", signalled)
     during_step(monkeypatch, 9, lambda: signal.raise_signal(signal.SIGTERM))
