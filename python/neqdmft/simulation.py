@@ -157,10 +157,7 @@ class Simulation:
             with keeper.listening(), keeper.guarding():
                 for _ in self:
                     bar.advance(self.last_step)
-                    with ALONE.together():
-                        answer = callback(self) if callback else None
-                    stop = answer is True or answer is np.True_
-                    if any(ranks.each(stop)):
+                    if any(ranks.each(callback is not None and self._stopped_by(callback))):
                         self._conclude()
                         break
         finally:
@@ -198,6 +195,11 @@ class Simulation:
         if sampler:
             return Sampled(problem, grid, sampler, earlier, keeper)
         return Stepped(problem, grid, earlier, keeper)
+
+    def _stopped_by(self, callback: Callback) -> bool:
+        with ALONE.together():
+            answer = callback(self)
+        return answer is True or answer is np.True_
 
     def _conclude(self) -> None:
         with self._ranks.together():

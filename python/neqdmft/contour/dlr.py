@@ -194,16 +194,17 @@ def _fine_grid(end: float, panels: int) -> RealArray:
 
 def _pivots(rows: NDArray[Any], partners: NDArray[Any], most: int, tolerance: float) -> IndexArray:
     """Return the pairs of rows that pivoted Gram-Schmidt takes until the rest is negligible."""
-    rest = np.stack([rows, partners])
+    rest = np.ascontiguousarray(np.concatenate([rows, partners]))
+    own, scratch = rest[: len(rows)], np.empty_like(rest)
     chosen: list[int] = []
     while len(chosen) < most:
-        norms = np.sqrt(np.einsum("ij,ij->i", rest[0], rest[0].conj()).real)
+        norms = np.sqrt(np.vecdot(own, own).real)
         norms[chosen] = -1
-        if norms.max() <= tolerance:
+        if (largest := norms.max()) <= tolerance:
             break
         chosen.append(int(norms.argmax()))
-        for side in (0, 1):
-            direction = rest[side, chosen[-1]]
-            if (norm := np.linalg.norm(direction)) > 1e-6 * norms.max():
-                rest -= (rest @ direction.conj())[..., None] * (direction / norm**2)
+        for direction in rest[chosen[-1] :: len(rows)]:
+            if (norm := np.linalg.norm(direction)) > 1e-6 * largest:
+                overlaps = rest @ direction.conj()
+                rest -= np.dot(overlaps[:, None], direction[None] / norm**2, out=scratch)
     return np.array(chosen, dtype=np.intp)

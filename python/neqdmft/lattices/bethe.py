@@ -1,6 +1,7 @@
 """The Bethe lattice, whose self-consistency is Δ(t, t′) = v(t) G(t, t′) v(t′)."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from neqdmft.lattices.local import LocalEnvironment
 _NODES = 201  # of the band, for n(ε, t) and the like; the run itself needs none
 
 
+@lru_cache(maxsize=4)
 def semicircle(nodes: int) -> EnergyBands:
     """Return the Gauss quadrature of the semicircle with v = 1."""
     angles = np.pi * (np.arange(nodes) - (nodes - 1) / 2) / (nodes + 1)

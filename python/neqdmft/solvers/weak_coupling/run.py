@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from neqdmft.contour import Slice
-from neqdmft.contour.slices import block_diagonal
 from neqdmft.manybody import Operator
 from neqdmft.models import OperatorModel
 from neqdmft.site import Site, rate_of
@@ -14,6 +15,8 @@ from neqdmft.solvers.weak_coupling.ladders import Ladders, Term
 from neqdmft.solvers.weak_coupling.mean_field import MeanField
 from neqdmft.solvers.weak_coupling.scheme import Scheme
 from neqdmft.solvers.weak_coupling.tensors import ENERGY, Tensors
+
+_ONE = np.ones(1, complex)
 
 
 class PerturbationRun(SolverRun):
@@ -29,10 +32,10 @@ class PerturbationRun(SolverRun):
         self, site: Site, model: OperatorModel, scheme: Scheme, operators: Mapping[str, Operator]
     ) -> None:
         self._site, self._order, self._blocks = site, scheme.order, list(site.distinct.values())
-        self._copies = len(site.blocks) // len(self._blocks)
         self._tensors = tensors = Tensors(operators, model, site.grid)
-        if self._copies > 1:
+        if len(site.blocks) > len(self._blocks):
             tensors.symmetrize()
+        self._wick = tensors.wick(len(self._blocks), model.orbitals)
         self._rates = rate_of(site.grid, tensors.weights[:, tensors.terms[ENERGY]])
         self._field = MeanField(site, tensors)
         # At the symmetry that fourth order needs, the third vanishes.
@@ -71,11 +74,13 @@ class PerturbationRun(SolverRun):
         """Return the means from Σ ∗ G with one vertex exchanged, which stays finite at U = 0."""
         tensors, (terms, fourth) = self._tensors, self._latest.pop(step)
         green = [block.green[step] for block in self._blocks]
-        rho = block_diagonal([line.density_matrix() for line in green] * self._copies)
-        means = tensors.uncorrelated_means(rho) + self._ladders.correlations(terms, green)
+        x = np.concatenate([_ONE, *[line.density_matrix() for line in green]], axis=None)
+        means = self._wick.dot(x).dot(x) + self._ladders.correlations(terms, green)
         if fourth:
             double = fourth.convolve_at_equal_times(green[0])[0, 0].imag
             means += tensors.two_body[:, 0, 1, 0, 1] * double
-        parts = (tensors.weights[step] * means.real).tolist()
+        real = means.real
+        parts = (tensors.weights[step] * real).tolist()
         values = {name: sum(parts[own]) for name, own in tensors.terms.items()}
-        return values | {"power": float(self._rates[step] @ means[tensors.terms[ENERGY]].real)}
+        values["power"] = float(self._rates[step].dot(real[tensors.terms[ENERGY]]))
+        return values

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -70,18 +69,20 @@ class Tensors:
         half = len(self._flavours) // 2
         self.two_body = (self.two_body + np.roll(self.two_body, half, axis=(1, 2, 3, 4))) / 2
 
-    def uncorrelated_means(self, rho: ComplexArray) -> ComplexArray:
-        """Return the mean of each term by Wick's theorem, for ρ_ab = ⟨b†a⟩."""
-        flat = rho.T.ravel()
-        linear, quadratic = self._wick
-        means: ComplexArray = self.constant + (linear + quadratic.dot(flat)).dot(flat)
-        return means
+    def wick(self, distinct: int, orbitals: int) -> ComplexArray:
+        """Return the W for which x·W·x is each term's mean by Wick's theorem.
 
-    @cached_property
-    def _wick(self) -> tuple[ComplexArray, ComplexArray]:
-        terms, size = len(self.constant), len(self._flavours) ** 2
-        quadratic = np.asarray(self.two_body.swapaxes(2, 3).reshape(terms, size, size) / 2, complex)
-        return self.one_body.reshape(terms, size), quadratic
+        x is 1, followed by the entries of ρ_ab = ⟨b†a⟩ of each distinct block.
+        """
+        terms, d, size = len(self.constant), orbitals, distinct * orbitals**2
+        blocks = len(self._flavours) // d
+        one_body = np.einsum("kAaAc->kAca", self.one_body.reshape(terms, *[blocks, d] * 2))
+        two_body = np.einsum("kAaBbAcBd->kAcaBdb", self.two_body.reshape(terms, *[blocks, d] * 4))
+        form = np.zeros((terms, size + 1, size + 1), complex)
+        form[:, 0, 0] = self.constant
+        form[:, 0, 1:] = one_body.reshape(terms, -1, size).sum(axis=1)
+        form[:, 1:, 1:] = two_body.reshape(terms, *[blocks // distinct, size] * 2).sum((1, 3)) / 2
+        return form
 
     def _enter(self, term: int, operator: Operator) -> None:
         """Order the operator anew in the flavours, some of which may be holes."""
