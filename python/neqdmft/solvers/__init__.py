@@ -1,6 +1,6 @@
 """Impurity solvers: from the hybridisation to Σ or G."""
 
-from neqdmft.site import Block, Site
+from neqdmft.site import Block, BlockDyson, Site
 from neqdmft.solvers.atom import Atom
 from neqdmft.solvers.closed_system import ClosedSystem
 from neqdmft.solvers.dual import DualFermion
@@ -45,6 +45,7 @@ __all__ = [
     "TOA",
     "Atom",
     "Block",
+    "BlockDyson",
     "BoldQMC",
     "ClosedSystem",
     "DualFermion",

@@ -1,0 +1,90 @@
+site_name: neqdmft
+site_description: Nonequilibrium dynamical mean-field theory
+site_dir: build/manual
+use_directory_urls: false  # so that it can be read from the disk, without a server
+
+theme:
+  name: readthedocs
+  highlightjs: false
+  navigation_depth: 2
+extra_css: [site/style.css]
+hooks: [docs/site/reference.py]
+exclude_docs: |
+  /site/*
+  !/site/style.css
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - attr_list
+  - pymdownx.highlight: { noclasses: true }
+  - pymdownx.superfences
+  - toc:
+      # The anchors that a git host makes
+      slugify: !!python/object/apply:pymdownx.slugs.slugify { kwds: { case: lower } }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_missing_types: false }
+            filters: ["!^_"]
+            merge_init_into_class: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Start here:
+      - Overview: index.md
+      - Tutorial: tutorial.md
+      - Conventions: conventions.md
+      - Choosing a solver: choosing.md
+      - Gallery: gallery.md
+  - Describing a problem:
+      - Running a calculation: running.md
+      - Parameters and fields: inputs.md
+      - Models: models.md
+      - Operators: operators.md
+      - Lattices: lattices.md
+      - Baths: baths.md
+  - Methods:
+      - Weak coupling: weak_coupling.md
+      - Strong coupling: strong_coupling.md
+      - Monte Carlo: monte_carlo.md
+      - Dual fermions: dual_fermions.md
+      - Ordered phases: ordered_phases.md
+      - Layers and finite systems: layers.md
+      - Clusters: clusters.md
+      - Cluster perturbation theory: cpt.md
+      - Steady and Floquet states: steady_states.md
+      - Your own solver: own_solver.md
+      - The contour toolbox: contour.md
+      - The frequency toolbox: frequency.md
+  - Results:
+      - Results and plots: results.md
+      - Spectroscopy: spectroscopy.md
+      - Thermalisation and ramps: thermalization.md
+      - Other programs: other_programs.md
+  - Large runs:
+      - Sweeps: sweeps.md
+      - Long runs: long_runs.md
+      - Checkpoints: checkpoints.md
+      - MPI: mpi.md
+      - Performance: performance.md
+  - Reference:
+      - Run files: run_file.md
+      - The command line: command_line.md
+      - Python interface: api.md
+      - Toolboxes in Python: api_toolboxes.md
+      - The result file: file_format.md
+      - Misprints in the review: misprints.md
+      - Architecture: architecture.md
