@@ -101,3 +101,16 @@ def test_gauge_invariant_spectra(field, amplitude, drift):
     expected = np.exp(1j * np.outer(omega, s)) @ (15 * weights * np.exp(-1j * phase - 0.6 * s))
     found = result.spectral_function(omega, k=[k], t=t)
     assert np.abs(found - expected.real / np.pi).max() < 1e-5
+
+
+def test_green_is_nan_between_sites():
+    result = nq.solve(
+        model=nq.Hubbard(U=0, mu=0.3),
+        lattice=nq.OpenChain(sites=2),
+        solver=nq.SecondBorn(),
+        baths=[nq.FermionBath(gamma=0.5, beta=2)],
+        time=nq.Steady(accuracy=1e-3),
+    )
+    rho = result.green["up"].density_matrix()[0]
+    assert np.isnan(rho[[0, 1], [1, 0]]).all()
+    assert rho.trace() == pytest.approx(result.observables["density"])
