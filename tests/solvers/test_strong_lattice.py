@@ -117,8 +117,19 @@ def test_cold_states_converge(U, mu, beta):
     assert result.observables["density"][0] == pytest.approx(p[1] + p[2] + 2 * p[3], abs=1e-9)
 
 
-@pytest.mark.parametrize(("solver", "steps"), [(NCA, 4), pytest.param(OCA, 0, marks=slow)])
-def test_orbitals_that_are_kept_apart_give_the_same(solver, steps):
+@pytest.mark.parametrize(
+    ("solver", "steps", "setting"),
+    [
+        (NCA, 4, {"lattice": nq.Bethe(v=0.5)}),
+        (NCA, 0, {"lattice": nq.OpenChain(sites=1, left=nq.Lead(coupling=0.5, level=0.3))}),
+        (NCA, 0, {"lattice": nq.Impurity(levels=[0.2, -1], couplings=[[0.5, 0], [0, 0.3j]])}),
+        pytest.param(
+            NCA, 0, {"lattice": nq.Chain(mesh=2), "embedding": nq.Layers(count=2)}, marks=slow
+        ),
+        pytest.param(OCA, 0, {"lattice": nq.Bethe(v=0.5)}, marks=slow),
+    ],
+)
+def test_orbitals_that_are_kept_apart_give_the_same(solver, steps, setting):
     @dataclass(frozen=True)
     class Mixing(type(solver)):
         def start(self, site, lattice):
@@ -127,7 +138,7 @@ def test_orbitals_that_are_kept_apart_give_the_same(solver, steps):
     apart, mixed = (
         nq.solve(
             model=nq.Kanamori(U=nq.Quench(before=2, after=3), J=0.4, crystal_field=[0.3, -0.1]),
-            lattice=nq.Bethe(v=0.5),
+            **setting,
             solver=choice,
             time=nq.Transient(beta=0.4, t_max=0.03 * steps, dt=0.03, order=4, cutoff=20),
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations, permutations, product
 from typing import ClassVar
 
@@ -86,6 +87,14 @@ class Kanamori(OperatorModel):
 
     def hamiltonian(self) -> Operator:
         """Return H_loc(t) without the term −μ N."""
+        return self._hamiltonian
+
+    def own_observables(self) -> dict[str, Operator]:
+        """Return each orbital's density and double occupancy, their sum, and the total S²."""
+        return dict(self._observables)
+
+    @cached_property
+    def _hamiltonian(self) -> Operator:
         p, orbitals = self.parameters(), self._orbitals()
         total = -2 * terms.electron_spin(*orbitals).z * p["zeeman"]
         for a, pair in enumerate(orbitals):
@@ -102,8 +111,8 @@ class Kanamori(OperatorModel):
             return total + between * p["U_prime"] + hund * p["J"]
         return total + between * p["U"] + (hund - 2 * between) * p["J"]
 
-    def own_observables(self) -> dict[str, Operator]:
-        """Return each orbital's density and double occupancy, their sum, and the total S²."""
+    @cached_property
+    def _observables(self) -> dict[str, Operator]:
         orbitals = self._orbitals()
         doubles = [terms.double_occupancy(*pair) for pair in orbitals]
         spin = terms.electron_spin(*orbitals)

@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from neqdmft.lattices import BandLattice, Lattice
+from neqdmft.lattices import BandLattice, Impurity, Lattice, OpenChain
+from neqdmft.lattices.stack import Stack
 from neqdmft.models import Model, OperatorModel
 from neqdmft.models.nambu import Nambu
 from neqdmft.site import Site
@@ -30,9 +31,8 @@ class StrongCoupling(Solver):
 
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
         """Return the solver's state for one site."""
-        one_band = isinstance(lattice, BandLattice) and lattice.bands().orbitals == 1
         pairs = isinstance(site.model, Nambu)  # which mix electrons and holes even in one band
-        return StrongCouplingRun(site, self.order, mixing=pairs or not one_band)
+        return StrongCouplingRun(site, self.order, mixing=pairs or _mixes_orbitals(lattice))
 
     def memory(self, model: Model, function: float) -> float:
         """Return the bytes of the local states' propagators."""
@@ -68,3 +68,13 @@ class TOA(StrongCoupling):
     kind: ClassVar[str] = "toa"
     order: ClassVar[int] = 3
     cost_exponent: ClassVar[int] = 3
+
+
+def _mixes_orbitals(lattice: Lattice) -> bool:
+    """Return whether it may join a site's orbitals, which makes for many more diagrams."""
+    if isinstance(lattice, Stack):
+        return _mixes_orbitals(lattice.plane)
+    if isinstance(lattice, Impurity):
+        return bool((np.count_nonzero(lattice.bath()[1], axis=0) > 1).any())
+    one_band = isinstance(lattice, BandLattice) and lattice.bands().orbitals == 1
+    return not (one_band or isinstance(lattice, OpenChain))
