@@ -138,7 +138,7 @@ def test_doubtful_runs_warn_and_the_result_keeps_the_warning(changes, message):
         ({"solver": "second_bron"}, "did you mean 'second_born'"),
         ({"solver": "falicov_kimball"}, "these do: ipt, second_born"),
         ({"solver": nq.IPT}, r"write IPT\(...\)"),
-        ({"solver": nq.Bethe()}, "solver must be a Solver"),
+        ({"solver": nq.Bethe()}, "solver must be an object such as nq.IPT"),
         ({"field": nq.Field(E=1)}, "cannot couple to the Bethe lattice"),
         ({"lattice": nq.Chain(mesh=5), "embedding": "neel"}, "bipartite"),
         ({"model": {"kind": "hubbard", "U": 1, "density": 2}}, "density must lie between 0 and 2"),

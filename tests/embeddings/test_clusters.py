@@ -236,5 +236,5 @@ def test_what_does_not_combine_is_refused(embedding, changes, message):
 def test_a_vertex_that_does_not_fit_and_monte_carlo_on_patches_are_refused():
     with pytest.raises(nq.InputError, match=r"the vertex of 256 sites.*or dca"):
         solve(nq.Square(mesh=16), nq.Cellular(cluster=[16, 16]))
-    with pytest.raises(nq.InputError, match="Monte Carlo solvers do not work with the dca"):
+    with pytest.raises(nq.InputError, match="ct_hyb does not work with the embedding dca"):
         solve(nq.Chain(mesh=4), nq.DCA(cluster=[2]), "ct_hyb")

@@ -175,7 +175,7 @@ def test_a_run_file_and_its_saved_result(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"solver": "nca"}, "nca does not solve isolated clusters; use the solver exact"),
+        ({"solver": "nca"}, "nca does not solve the isolated clusters of cpt; these do: exact$"),
         ({"solver": nq.Exact(max_states=4)}, "a cluster has 16 states, above max_states = 4"),
         ({"model": nq.FalicovKimball(U=1)}, "no operator Hamiltonian"),
         ({"lattice": nq.Bethe()}, "mesh"),

@@ -133,7 +133,7 @@ class AnyBath(Bath):
 
 def test_what_the_solver_cannot_do_is_refused_with_those_that_can():
     impurity = nq.Impurity(levels=[0], couplings=[0.3])
-    with pytest.raises(nq.InputError, match=r"only with impurity\); these do: .*ipt"):
+    with pytest.raises(nq.InputError, match=r"or the embedding cpt\); these do: .*ipt"):
         solve(nq.Hubbard(U=1), nq.Bethe())
     with pytest.raises(nq.InputError, match=r"model falicov_kimball; these do: falicov_kimball"):
         solve(nq.FalicovKimball(U=1), impurity)

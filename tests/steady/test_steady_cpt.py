@@ -188,7 +188,7 @@ def test_peaks_that_the_grid_misses_are_named():
         ({"time": nq.Floquet(frequency=1, beta=2)}, "no unique state in a field"),
         ({"field": nq.Field(E=1)}, "no unique state in a field"),
         ({"baths": []}, "without dissipation"),
-        ({"embedding": None}, "only with impurity"),
+        ({"embedding": None}, "without the embedding cpt; these do: ipt"),
         (
             {"time": nq.Steady(), "baths": [nq.FermionBath(gamma=1, beta=b) for b in (1, 2)]},
             "differ",

@@ -118,6 +118,7 @@ def compare_with_transient(nouns, time, tolerance, t_max=14):
         FK | {"baths": [HOT, COLD]},
         NCA | {"baths": BIASED},
         IPT | {"baths": [HOT, COLD, OHMIC], "solver": nq.IPT(alpha="density")},
+        IPT | {"baths": [HOT, COLD], "solver": "hartree_fock"},
         BORN | {"baths": [FINITE, HOT], "model": nq.Hubbard(U=1.5, mu=0.3, zeeman=0.2)},
     ],
 )
@@ -140,6 +141,19 @@ def test_a_transient_run_arrives_at_the_steady_state(nouns):
 def test_a_transient_run_arrives_at_the_floquet_state(nouns):
     time = nq.Floquet(frequency=np.pi, accuracy=5e-5)
     compare_with_transient({"baths": [HOT, COLD]} | nouns, time, 4e-4)
+
+
+@pytest.mark.parametrize(
+    ("short", "long"),
+    [
+        (nq.IPT(alpha=0.6), nq.Perturbation(order=2, alpha=0.6)),
+        (nq.SecondBorn(), nq.Perturbation(order=2, self_consistent=True)),
+    ],
+)
+def test_perturbation_theory_is_what_its_short_names_are(short, long):
+    nouns = IPT | {"lattice": "bethe", "baths": [HOT], "time": nq.Steady(accuracy=1e-2)}
+    first, second = (nq.solve(**nouns | {"solver": solver}) for solver in (short, long))
+    assert first.observables == second.observables
 
 
 def test_phonons_alone_give_the_equilibrium_at_the_stated_density():
@@ -251,7 +265,8 @@ def test_grids_can_be_set_by_hand_and_are_then_judged():
         ({"model": nq.Hubbard(U=lambda t: t % 2)}, "harmonics beyond"),
         ({"lattice": nq.Impurity(levels=[0], couplings=[1]), "field": None}, "discrete levels"),
         ({"time": nq.Floquet(frequency=np.pi, d_omega=1e-6, modes=20)}, "memory"),
-        ({"solver": "oca"}, "these do: falicov_kimball, nca"),
+        ({"solver": "oca"}, "these do: ipt, second_born, hartree_fock, perturbation, nca$"),
+        ({"solver": nq.Perturbation(order=3)}, "order = 1 or 2"),
         ({"callback": print}, "callback"),
     ],
 )

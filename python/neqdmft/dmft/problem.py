@@ -11,14 +11,15 @@ from neqdmft.dmft.transient import Transient
 from neqdmft.embeddings import EMBEDDINGS, Embedding, Layout, SingleSite
 from neqdmft.errors import InputError
 from neqdmft.fields import BaseField, as_field
-from neqdmft.inputs.components import build, describe
+from neqdmft.inputs.components import build, describe, kind_of
 from neqdmft.inputs.parameters import Parameter
 from neqdmft.lattices import LATTICES, Lattice
 from neqdmft.lattices.lattice import Spectrum
 from neqdmft.lattices.patches import Patches
 from neqdmft.models import MODELS, Model
 from neqdmft.models.cluster import Cluster
-from neqdmft.solvers import SOLVERS, MonteCarlo, Solver
+from neqdmft.solvers import SOLVERS, Solver
+from neqdmft.solvers.exact import IsolatedExact
 from neqdmft.solvers.weak_coupling.solvers import Perturbative
 
 _T = TypeVar("_T")
@@ -53,7 +54,7 @@ class Problem:
         baths: object = (),
     ) -> Self:
         """Return the problem from objects, or from the tables that describe them."""
-        listed = baths if isinstance(baths, list | tuple) else [baths]
+        listed = baths if isinstance(baths, list | tuple) else [] if baths is None else [baths]
         time = build("time", time, TIMES)
         if isinstance(time, LongTime) and cls.domain is Transient:
             raise InputError(
@@ -73,38 +74,46 @@ class Problem:
         )
 
     def __post_init__(self) -> None:
+        self._check_setting()  # first, so that the solvers which a refusal names do fit
         if self.embedding.isolated:
             object.__setattr__(self, "solver", self.solver.in_isolation())
+        self._check_solver()
+
+    def _check_setting(self) -> None:
+        """Refuse what no solver could do."""
+        embedding, layout = self.embedding, self.embedding.layout(self.model, self.lattice)
         if isinstance(self.time, Transient):
-            self.embedding.require_transient()
-        patched = isinstance(self.site_lattice, Patches)
-        solvers = [kind for kind in SOLVERS if not (patched and issubclass(kind, MonteCarlo))]
-        setting = self.impurity_models[0], self.site_lattice, self.field, self.baths
-        if objection := self.solver.objection(*setting):
-            fitting = [solver.kind for solver in solvers if not solver.objection(*setting)]
-            raise InputError(
-                f"the solver {describe(self.solver)['kind']} {objection}; "
-                f"these do: {', '.join(fitting) or 'none'}"
-            )
+            embedding.require_transient()
         if self.field is not None:
             self.site_lattice.require_field(self.field)
-        if self.baths and not self.embedding.takes_baths:
-            raise InputError(f"the {self.embedding.kind} embedding does not take baths")
-        self._check_clusters(patched=patched)
+        if (self.baths or self.lattice.leads) and not embedding.takes_baths:
+            raise InputError(f"the {embedding.kind} embedding does not take baths or leads")
+        if any(isinstance(bath, PhononBath) for bath in self.baths):
+            patched = isinstance(self.site_lattice, Patches) and layout.cell_size > 1
+            if patched or layout.cluster_sites > 1:
+                raise InputError(
+                    "a phonon bath would couple to a whole cluster, not to each of its sites; "
+                    "use a fermion bath"
+                )
 
-    def _check_clusters(self, *, patched: bool) -> None:
-        layout = self.layout()
-        if patched and isinstance(self.solver, MonteCarlo):
-            raise InputError("the Monte Carlo solvers do not work with the dca embedding")
-        clustered = layout.cluster_sites > 1 or (patched and layout.cell_size > 1)
-        if clustered and any(isinstance(bath, PhononBath) for bath in self.baths):
+    def _check_solver(self) -> None:
+        model, lattice = self.impurity_models[0], self.site_lattice
+        if objection := self._objection(type(self.solver), model, lattice):
+            offered = [IsolatedExact] if self.embedding.isolated else SOLVERS
+            fitting = [s.kind for s in offered if not self._objection(s, model, lattice)]
             raise InputError(
-                "a phonon bath would couple to a whole cluster, not to each of its sites; "
-                "use a fermion bath"
+                f"the solver {kind_of(self.solver)} {objection}; "
+                f"these do: {', '.join(fitting) or 'none'}"
             )
-        if layout.cluster_sites > 1 and isinstance(self.solver, Perturbative):
-            size, remedy = self.solver.memory(self.site_model, 0), "use a smaller cluster, or dca"
-            checks.fits_in_memory(f"the vertex of {layout.cluster_sites} sites", size, remedy)
+        if isinstance(self.solver, Perturbative) and isinstance(self.site_model, Cluster):
+            size, remedy = self.solver.memory(model, 0), "use a smaller cluster, or dca"
+            checks.fits_in_memory(f"the vertex of {self.site_model.size} sites", size, remedy)
+
+    def _objection(self, solver: type[Solver], model: Model, lattice: Lattice) -> str | None:
+        """Return why a solver cannot do the impurities, as words that follow its name; or None."""
+        if self.embedding.isolated and not solver.isolated:
+            return f"does not solve the isolated clusters of {self.embedding.kind}"
+        return solver.objection(model, lattice, self.field, self.baths)
 
     @property
     def site_model(self) -> Model:
@@ -156,5 +165,5 @@ def _noun(name: str, value: object, base: type[_T], kinds: Iterable[type]) -> _T
     built = build(name, value, kinds)
     if not isinstance(built, base):
         example = next(iter(kinds), base).__name__
-        raise InputError(f"{name} must be a {base.__name__}, such as {example}, not {value!r:.100}")
+        raise InputError(f"{name} must be an object such as nq.{example}(...), not {value!r:.100}")
     return built

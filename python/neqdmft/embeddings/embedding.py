@@ -120,6 +120,7 @@ def require_bipartite(embedding: Embedding, lattice: Lattice) -> None:
     """Refuse a lattice that has no two sublattices."""
     if not lattice.bipartite:
         raise InputError(
-            f"the {embedding.kind} embedding needs a bipartite lattice: bethe, hypercubic, an even "
-            "density of states, or a mesh of even size with hopping between the sublattices only"
+            f"the {embedding.kind} embedding doubles the cell of a periodic, bipartite lattice: "
+            "bethe, hypercubic, an even density of states, or a mesh of even size with hopping "
+            "between the sublattices only"
         )

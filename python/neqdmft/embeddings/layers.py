@@ -72,7 +72,7 @@ class Layers(Inhomogeneous):
         if not isinstance(lattice, BandLattice) or not lattice.periodic:
             raise InputError(
                 f"the lattice {describe(lattice)['kind']} is not periodic, so it cannot be a "
-                "layer; for the sites of an open_chain use the real_space embedding"
+                "layer; use single_site, or real_space for sites that differ"
             )
         if isinstance(lattice, Bethe):
             nodes = self.nodes or _BETHE_NODES

@@ -24,9 +24,12 @@ class Neel(Embedding):
 
     def layout(self, model: Model, lattice: Lattice) -> Layout:
         """Return one doubled cell, in which each spin hops to the other."""
-        if model.blocks != SPINS:
-            raise InputError("the neel embedding needs a model with the spins up and down")
         require_bipartite(self, lattice)
+        if model.blocks != SPINS:
+            raise InputError(
+                "the neel embedding needs a model with the spins up and down; for two sublattices "
+                "without spin, use charge_order in a transient run"
+            )
         sites = lattice.cell_sites(model.orbitals)
         cells = {
             order[0]: [(site, spin) for spin in order for site in range(sites)]

@@ -29,13 +29,18 @@ class Superconductor(Embedding):
     def site_model(self, model: Model, lattice: Lattice) -> Model:
         """Return the model in Nambu form."""
         if not isinstance(model, OperatorModel) or model.blocks != SPINS:
-            raise InputError("the superconductor needs a model with the spins up and down")
+            raise InputError(
+                "the superconductor needs a model with the spins up and down, such as hubbard"
+            )
         return Nambu.of(model)
 
     def layout(self, model: Model, lattice: Lattice) -> Layout:
         """Return one cell of spinors."""
         if not isinstance(lattice, BandLattice):
-            raise InputError("the superconductor needs a lattice; a single impurity cannot order")
+            raise InputError(
+                "the superconductor needs a lattice, since a single impurity cannot order; use "
+                "single_site"
+            )
         sites = range(lattice.cell_sites(model.orbitals))
         pairing = -np.roll(np.eye(2 * model.orbitals), model.orbitals, axis=0)
         return Layout(

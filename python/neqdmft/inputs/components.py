@@ -93,7 +93,7 @@ def describe(component: object) -> dict[str, Any]:
     description = plain(component)
     if hasattr(component, "describe"):
         return description  # type: ignore[no-any-return]
-    return {"kind": _kind(component), **description}
+    return {"kind": kind_of(component), **description}
 
 
 def describe_arguments(component: Any) -> dict[str, Any]:
@@ -137,14 +137,14 @@ def _plain_object(value: Any) -> Any:
     if hasattr(value, "describe"):
         return plain(value.describe())
     if dataclasses.is_dataclass(value):
-        kind = {"kind": _kind(value)} if hasattr(value, "kind") else {}
+        kind = {"kind": kind_of(value)} if hasattr(value, "kind") else {}
         return kind | describe_arguments(value)
     if callable(value):
         return {"callable": callable_name(value)}
-    return {"kind": _kind(value)}
+    return {"kind": kind_of(value)}
 
 
-def _kind(component: object) -> str:
+def kind_of(component: object) -> str:
     """Return the kind; an inherited one would pass a user's subclass off as its parent."""
     cls = type(component)
     own = vars(cls).get("kind") if dataclasses.is_dataclass(cls) else None

@@ -73,8 +73,9 @@ class Superlattice:
         """Return the lattice, if its mesh of momenta holds a whole number of clusters."""
         if not isinstance(lattice, MeshLattice):
             raise InputError(
-                f"the lattice {describe(lattice)['kind']} has no mesh of momenta, and so no "
-                "clusters; use chain, square, cubic, tight_binding or wannier90"
+                f"the lattice {describe(lattice)['kind']} has no mesh of momenta to cut into "
+                "clusters; use chain, square, cubic, tight_binding or wannier90, or an open_chain "
+                "with cellular or cpt"
             )
         mesh, axes = np.atleast_1d(lattice.mesh), len(self.vectors)
         if len(mesh) != axes:

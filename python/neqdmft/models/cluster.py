@@ -37,7 +37,7 @@ class Cluster(OperatorModel):
         if not isinstance(model, OperatorModel):
             raise InputError(
                 f"the model {describe(model)['kind']} has no operator Hamiltonian, so its sites "
-                "cannot be joined into a cluster"
+                "cannot be joined into a cluster; use the embedding single_site"
             )
         density = None if model.density is None else size * model.density
         return cls(original=model, size=size, mu=model.mu, density=density, measure=model.measure)

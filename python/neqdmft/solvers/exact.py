@@ -1,13 +1,16 @@
 """Exact diagonalisation of an impurity with a few bath levels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from neqdmft import checks
+from neqdmft.baths import Bath
 from neqdmft.contour import EQUILIBRIUM
 from neqdmft.errors import InputError
+from neqdmft.fields import BaseField
 from neqdmft.lattices import Impurity, Lattice
 from neqdmft.manybody import Operator, fermion, number
 from neqdmft.manybody.space import MAX_STATES, size_as_text
@@ -42,6 +45,15 @@ class Exact(Solver):
 
     def __post_init__(self) -> None:
         checks.integer("max_states", self.max_states, low=1, high=MAX_STATES)
+
+    @classmethod
+    def objection(
+        cls, model: Model, lattice: Lattice, field: BaseField | None, baths: Sequence[Bath]
+    ) -> str | None:
+        """Return why the solver cannot do this problem, as words that follow its name; or None."""
+        if isinstance(model, cls.models) and not isinstance(lattice, cls.lattices):
+            return "does not work with this lattice (only with impurity, or the embedding cpt)"
+        return super().objection(model, lattice, field, baths)
 
     def in_isolation(self) -> Solver:
         """Return the solver that gives the Σ of an isolated cluster."""

@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
-from neqdmft.baths import Bath
+from neqdmft.baths import Bath, FermionBath
 from neqdmft.contour import ContourFunction
-from neqdmft.errors import InputError
 from neqdmft.fields import BaseField
-from neqdmft.inputs.components import describe
+from neqdmft.inputs.components import kind_of
 from neqdmft.lattices import Lattice
 from neqdmft.models import Model, OperatorModel
+from neqdmft.models.cluster import Cluster
 from neqdmft.site import Site
 
 
@@ -82,7 +82,10 @@ class Solver(ABC):
     ) -> str | None:
         """Return why the solver cannot do this problem, as words that follow its name; or None."""
         if not isinstance(model, cls.models):
-            return f"does not solve the model {describe(model)['kind']}"
+            if not isinstance(original := getattr(model, "original", model), cls.models):
+                return f"does not solve the model {kind_of(original)}"
+            form = "clusters" if isinstance(model, Cluster) else "superconductors"
+            return f"does not solve {form}"
         if not isinstance(lattice, cls.lattices):
             kinds = " or ".join(getattr(kind, "kind", kind.__name__) for kind in cls.lattices)
             return f"does not work with this lattice (only with {kinds})"
@@ -98,11 +101,8 @@ class Solver(ABC):
         return False
 
     def in_isolation(self) -> "Solver":
-        """Return the solver that gives the Σ of a site cut off from all else, or refuse."""
-        raise InputError(
-            f"the solver {describe(self)['kind']} does not solve isolated clusters; use the "
-            "solver exact, or the embedding cellular"
-        )
+        """Return the solver that gives the Σ of a site cut off from all else, if not itself."""
+        return self
 
     @abstractmethod
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
@@ -115,3 +115,10 @@ class Solver(ABC):
     def energy_range(self, model: Model) -> float:
         """Return the largest local energy, at μ = 0, in any imaginary-time functions of its own."""
         return 0.0
+
+
+def wide_band_objection(baths: Sequence[Bath]) -> str | None:
+    """Return the `Solver.objection` of those that need a Δ which is smooth at t = t′."""
+    if any(isinstance(bath, FermionBath) and bath.spectral_density is None for bath in baths):
+        return "does not take a wide-band bath, so a fermion bath must have a finite band"
+    return None

@@ -9,12 +9,15 @@ import numpy as np
 
 from neqdmft import checks
 from neqdmft.arrays import IndexArray
+from neqdmft.baths import Bath
 from neqdmft.errors import InputError
+from neqdmft.fields import BaseField
 from neqdmft.inputs.components import build
 from neqdmft.lattices import Lattice
+from neqdmft.lattices.patches import Patches
 from neqdmft.models import Model
 from neqdmft.site import Site
-from neqdmft.solvers.solver import Solver, SolverRun
+from neqdmft.solvers.solver import Solver, SolverRun, wide_band_objection
 
 MOVES = ("insert_one", "remove_one", "insert_two", "remove_two")
 FEWEST_SAMPLES = 2000
@@ -104,6 +107,15 @@ class MonteCarlo(Solver):
         if self.chains is not None:
             checks.integer("chains", self.chains, low=1, high=1024)
         self._guess()
+
+    @classmethod
+    def objection(
+        cls, model: Model, lattice: Lattice, field: BaseField | None, baths: Sequence[Bath]
+    ) -> str | None:
+        """Return why the solver cannot do this problem, as words that follow its name; or None."""
+        if isinstance(lattice, Patches):
+            return "does not work with the embedding dca"
+        return super().objection(model, lattice, field, baths) or wide_band_objection(baths)
 
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
         """Return the state of the solver `start_from`, which runs first."""

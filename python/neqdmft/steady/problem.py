@@ -8,10 +8,12 @@ from neqdmft.dmft.periodic import Floquet, LongTime, Steady
 from neqdmft.dmft.problem import Problem
 from neqdmft.embeddings import CPT, Neel, SingleSite
 from neqdmft.errors import InputError
-from neqdmft.inputs.components import describe
+from neqdmft.inputs.components import kind_of
 from neqdmft.inputs.parameters import as_parameter
-from neqdmft.lattices import BandLattice, Impurity
-from neqdmft.steady.solvers import run_class
+from neqdmft.lattices import BandLattice, Impurity, Lattice
+from neqdmft.models import Model
+from neqdmft.solvers import Solver
+from neqdmft.steady.solvers import objection
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,23 @@ class SteadyProblem(Problem):
 
     time: Steady | Floquet  # type: ignore[assignment]
 
-    def __post_init__(self) -> None:
+    def _check_setting(self) -> None:
         if not isinstance(self.embedding, SingleSite | Neel | CPT):
-            raise InputError("steady states take only the embeddings single_site, neel and cpt")
-        super().__post_init__()
+            raise InputError(
+                f"the embedding {kind_of(self.embedding)} needs a transient run; steady and "
+                "floquet runs take single_site and neel, and steady ones also cpt"
+            )
+        if not isinstance(self.lattice, BandLattice | Impurity):
+            raise InputError(
+                f"the lattice {kind_of(self.lattice)} needs a transient run; for the steady state "
+                "of one site, use an impurity without levels, and fermion baths as its reservoirs"
+            )
+        if isinstance(self.lattice, Impurity) and self.lattice.bath()[1].any():
+            raise InputError(
+                "discrete levels have no place on a grid of real frequencies; leave levels "
+                "and couplings empty, and give the reservoirs as fermion baths"
+            )
+        super()._check_setting()
         if self.lattice.leads and (self.time.beta is None or isinstance(self.time, Floquet)):
             raise InputError(
                 'leads need time = { kind = "steady", beta = ... }, whose beta is theirs; with a '
@@ -34,16 +49,10 @@ class SteadyProblem(Problem):
         self._check_baths()
         if isinstance(self.embedding, CPT):
             self._check_cpt()
-        else:
-            run_class(self.solver, self.model)
-        if isinstance(self.lattice, Impurity):
-            if self.lattice.bath()[1].any():
-                raise InputError(
-                    "discrete levels have no place on a grid of real frequencies; leave levels "
-                    "and couplings empty, and give the reservoirs as fermion baths"
-                )
-        elif not isinstance(self.lattice, BandLattice):
-            raise InputError(f"the lattice {describe(self.lattice)['kind']} has no steady states")
+
+    def _objection(self, solver: type[Solver], model: Model, lattice: Lattice) -> str | None:
+        own = None if self.embedding.isolated else objection(solver, model)
+        return own or super()._objection(solver, model, lattice)
 
     @property
     def thermal_baths(self) -> list[tuple[FermionBath | PhononBath, float]]:
@@ -75,7 +84,8 @@ class SteadyProblem(Problem):
         if isinstance(self.time, Floquet) or self.field is not None:
             raise InputError(
                 "an isolated cluster has no unique state in a field or under a periodic drive; "
-                "use the cpt embedding in a transient run, or drive a current with leads or baths"
+                "use the cpt embedding in a transient run, or in a steady one whose leads or baths "
+                "drive the current"
             )
         if self.time.beta is None and len(set(self.betas)) > 1:
             raise InputError(

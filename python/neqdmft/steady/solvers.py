@@ -1,15 +1,23 @@
-"""The Falicov-Kimball and second-order solvers at long times."""
+"""The Falicov-Kimball and weak-coupling solvers at long times."""
 
 from collections.abc import Mapping
-
-import numpy as np
+from typing import cast
 
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.errors import InputError
 from neqdmft.frequency import FloquetFunction, Line
-from neqdmft.inputs.components import describe
 from neqdmft.models import Hubbard, Model
-from neqdmft.solvers import IPT, NCA, FalicovKimballSolver, SecondBorn, Solver
+from neqdmft.solvers import (
+    IPT,
+    NCA,
+    Exact,
+    FalicovKimballSolver,
+    HartreeFock,
+    Perturbation,
+    SecondBorn,
+    Solver,
+)
+from neqdmft.solvers.weak_coupling.solvers import Perturbative
 from neqdmft.steady.nca import NonCrossingRun
 from neqdmft.steady.site import Series, SteadyRun, SteadySite, Unknown
 
@@ -17,19 +25,15 @@ _OPPOSITE = {"up": "down", "down": "up"}
 _SPIN = {"up": 1, "down": -1}
 
 
-def run_class(solver: Solver, model: Model) -> type[SteadyRun]:
-    """Return what does a solver's work at long times, or refuse it."""
-    if type(solver) is FalicovKimballSolver:
-        return _FalicovKimballRun
-    if type(solver) is NCA:
-        return NonCrossingRun
-    if type(solver) in (IPT, SecondBorn) and type(model) is Hubbard and not model.measure:
-        return _SecondOrderRun
-    raise InputError(
-        f"the solver {describe(solver)['kind']} finds no steady states of this model; these do: "
-        "falicov_kimball, nca, and ipt and second_born for the hubbard model without `measure`; "
-        "and exact with the embedding cpt"
-    )
+def objection(solver: type[Solver], model: Model) -> str | None:
+    """Return why a solver finds no state at long times, as words that follow its name; or None."""
+    if (run := RUNS.get(solver)) is None:
+        return "does not find steady states" + " without the embedding cpt" * (solver is Exact)
+    if run is _PerturbationRun and type(model) is not Hubbard:
+        return "does not find steady states of any model but hubbard"
+    if run is _PerturbationRun and getattr(model, "measure", None):
+        return "does not evaluate the operators in `measure` in steady states"
+    return None
 
 
 def falicov_kimball_self_energy(g: FloquetFunction, u: RealArray, w: float) -> FloquetFunction:
@@ -55,14 +59,17 @@ class _FalicovKimballRun(SteadyRun):
         return {"double_occupancy": double, **self._site.local_energy(terms)}
 
 
-class _SecondOrderRun(SteadyRun):
+class _PerturbationRun(SteadyRun):
     """Σ = Hartree + U(t) S(t, t′), with the lines of S from the Weiss function or from G."""
 
     def __init__(self, solver: Solver, site: SteadySite) -> None:
         super().__init__(solver, site)
         self.unknowns = [Unknown(block, "green") for block in site.distinct.values()]
         self._diagrams: dict[str, Line] = {}
-        self._alpha = getattr(solver, "alpha", None)
+        scheme = cast(Perturbative, solver).scheme
+        if scheme.order > 2 or scheme.tadpoles != "bold":
+            raise InputError('steady states take order = 1 or 2, and tadpoles = "bold"')
+        self._order, self._alpha = scheme.order, None if scheme.self_consistent else scheme.alpha
         if isinstance(self._alpha, Mapping):
             if set(self._alpha) != set(_SPIN):
                 raise InputError("alpha needs one number for each of up, down")
@@ -73,6 +80,8 @@ class _SecondOrderRun(SteadyRun):
         site, u = self._site, self._site.parameters["U"]
         for spin, block in site.distinct.items():
             block.mean_field[:] = self._hartree(spin, site.blocks[_OPPOSITE[spin]].density())
+        if self._order == 1:
+            return
         functions = {spin: self._propagator(spin) for spin in site.distinct}
         self.propagators = [*functions.values()]
         lines = {spin: Line.of(function) for spin, function in functions.items()}
@@ -84,11 +93,11 @@ class _SecondOrderRun(SteadyRun):
     def measure(self) -> Series:
         site = self._site
         up, down = (block.density() for block in site.blocks.values())
-        correlations = [
-            (self._diagrams[spin].function() @ block.green).equal_time_lesser()[:, 0, 0].imag
-            for spin, block in site.distinct.items()
-        ]
-        double = up * down + np.mean(correlations, axis=0)
+        correlation = sum(
+            (diagram.function() @ site.blocks[spin].green).equal_time_lesser()[:, 0, 0].imag
+            for spin, diagram in self._diagrams.items()
+        )
+        double = up * down + correlation / len(site.distinct)
         terms = {"U": double - (up + down) / 2 + 0.25, "zeeman": down - up}
         return {"double_occupancy": double, **site.local_energy(terms)}
 
@@ -104,3 +113,11 @@ class _SecondOrderRun(SteadyRun):
             return block.weiss(block.mean_field)
         opposite = alpha[_OPPOSITE[spin]] if isinstance(alpha, Mapping) else alpha
         return block.weiss(self._hartree(spin, opposite))
+
+
+RUNS: Mapping[type[Solver], type[SteadyRun]] = {
+    FalicovKimballSolver: _FalicovKimballRun,
+    NCA: NonCrossingRun,
+    **dict.fromkeys([IPT, SecondBorn, HartreeFock, Perturbation], _PerturbationRun),
+}
+"""What does each solver's work at long times. A subclass may sum other diagrams, so it has none."""

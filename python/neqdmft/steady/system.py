@@ -21,7 +21,7 @@ from neqdmft.steady.cells import BandCell, BetheCell
 from neqdmft.steady.drive import Drive
 from neqdmft.steady.isolated import IsolatedRun
 from neqdmft.steady.site import Series, SteadyBlock, SteadyRun, SteadySite, Unknown
-from neqdmft.steady.solvers import run_class
+from neqdmft.steady.solvers import RUNS
 from neqdmft.steady.states import States, quadrature
 
 _LEAK = 1e-10  # of the energy scale; outside the leads' bands it keeps all matrices definite
@@ -209,7 +209,7 @@ class SteadySystem:
     def _start(self, index: int) -> SteadyRun:
         problem, site = self.problem, self.sites[index]
         if not isinstance(problem.embedding, CPT):
-            return run_class(problem.solver, problem.model)(problem.solver, site)
+            return RUNS[type(problem.solver)](problem.solver, site)
         return IsolatedRun(
             cast(Exact, problem.solver),
             site,

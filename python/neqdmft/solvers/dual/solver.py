@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neqdmft import checks
-from neqdmft.baths import Bath, FermionBath
+from neqdmft.baths import Bath
 from neqdmft.contour import EQUILIBRIUM, ContourFunction, Convolution, Slice, Volterra
 from neqdmft.errors import InputError
 from neqdmft.fields import BaseField
@@ -33,7 +33,7 @@ from neqdmft.solvers.dual.reference import Reference, ends, sectors
 from neqdmft.solvers.dual.response import Response
 from neqdmft.solvers.exact import bath_hamiltonian, require_states
 from neqdmft.solvers.one_body import site_hamiltonian
-from neqdmft.solvers.solver import Solver, SolverRun
+from neqdmft.solvers.solver import Solver, SolverRun, wide_band_objection
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,9 +75,7 @@ class DualFermion(Solver):
         cls, model: Model, lattice: Lattice, field: BaseField | None, baths: Sequence[Bath]
     ) -> str | None:
         """Return why the solver cannot do this problem, as words that follow its name; or None."""
-        if any(isinstance(bath, FermionBath) and bath.spectral_density is None for bath in baths):
-            return "needs a smooth hybridisation, so a fermion bath must have a finite band"
-        return super().objection(model, lattice, field, baths)
+        return super().objection(model, lattice, field, baths) or wide_band_objection(baths)
 
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
         """Return the solver's state for one site."""

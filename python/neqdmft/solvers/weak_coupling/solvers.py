@@ -36,12 +36,9 @@ class Perturbative(Solver):
         cls, model: Model, lattice: Lattice, field: BaseField | None, baths: Sequence[Bath]
     ) -> str | None:
         """Return why the solver cannot do this problem, as words that follow its name; or None."""
-        if isinstance(model, OperatorModel):
-            for name, operator in {
-                "this model": model.hamiltonian(),
-                **model.observables(),
-            }.items():
-                if reason := tensors.objection(operator, model):
+        if isinstance(own := getattr(model, "original", model), OperatorModel):
+            for name, operator in {"this model": own.hamiltonian(), **(own.measure or {})}.items():
+                if reason := tensors.objection(operator, own):
                     return f"cannot expand {name}, because of {reason}"
         return super().objection(model, lattice, field, baths)
 
