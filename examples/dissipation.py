@@ -11,7 +11,7 @@ import neqdmft as nq
 baths = {
     "no bath": [],
     "wide band": [nq.FermionBath(gamma=0.1)],
-    "phonons": [nq.PhononBath(g=0.8, density="omega * exp(-omega**2)", band=[0, 4])],
+    "phonons": [nq.PhononBath(g=0.8, dos="omega * exp(-omega**2)", band=[0, 4])],
 }
 
 figure, (current, power) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")

@@ -121,7 +121,7 @@ def test_what_cannot_be_probed_is_refused(pumped, free_bethe):
     result = nq.solve(**pumped | {"field": nq.Field(A=lambda t: 0.1 * t)})
     with pytest.raises(nq.InputError, match="cannot be run again"):
         nq.probe_conductivity(result)
-    band = nq.DensityOfStates(density="0.5", band=[-1, 1], nodes=16)
+    band = nq.DensityOfStates(dos="0.5", band=[-1, 1], nodes=16)
     result = nq.solve(**pumped | {"field": None, "lattice": band})
     with pytest.raises(nq.InputError, match="no optical conductivity"):
         result.two_time_conductivity()

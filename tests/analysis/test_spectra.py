@@ -131,7 +131,7 @@ HUBBARD = {"model": nq.Hubbard(U="1 + 0.5*sin(t)", mu=0.2), "solver": nq.SecondB
     "nouns",
     [
         FALICOV_KIMBALL,
-        HUBBARD | {"baths": [{"kind": "fermion", "gamma": 0.1, "density": "1", "band": [-2, 2]}]},
+        HUBBARD | {"baths": [{"kind": "fermion", "gamma": 0.1, "dos": "1", "band": [-2, 2]}]},
         HUBBARD | {"baths": [{"kind": "fermion", "gamma": 0.05}]},
     ],
 )

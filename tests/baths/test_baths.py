@@ -5,8 +5,8 @@ import pytest
 
 import neqdmft as nq
 
-BAND = {"density": "(3 + omega) * (2 - omega)**2 / 12", "band": [-3, 2]}
-OHMIC = {"density": "omega", "band": [0, 2]}
+BAND = {"dos": "(3 + omega) * (2 - omega)**2 / 12", "band": [-3, 2]}
+OHMIC = {"dos": "omega", "band": [0, 2]}
 FINITE = nq.FermionBath(gamma=0.2, beta=2, mu=0.3, **BAND)
 PHONONS = nq.PhononBath(g=0.4, beta=1, **OHMIC)
 WIDE = nq.FermionBath(gamma=0.2, beta=2, mu=0.5)
@@ -118,7 +118,7 @@ def test_a_saved_run_states_its_baths(tmp_path):
         ({"kind": "fermion", "gamma": -1}, "gamma must be at least 0"),
         ({"kind": "fermion", "gamma": 1, "beta": 0}, "beta must be positive"),
         ({"kind": "fermion", "gamma": 1, "mu": "t"}, "mu must be a real number"),
-        ({"kind": "fermion", "gamma": 1, "density": "1"}, "give density"),
+        ({"kind": "fermion", "gamma": 1, "dos": "1"}, "give dos"),
         ({"kind": "fermion", "gamma": 1, "in_initial_state": 1}, "true or false"),
         ({"kind": "fermion", "gamma": 1, "in_initial_state": True}, "always coupled at t = 0"),
         ({"kind": "fermion", "gamma": 1, "mu": 1, "in_initial_state": True, **BAND}, "mu = 0"),
@@ -127,7 +127,7 @@ def test_a_saved_run_states_its_baths(tmp_path):
         ({"kind": "phonon", "g": 1, "omega": 0}, "omega must be positive"),
         ({"kind": "phonon", "g": 1, "omega": 1, "beta": 3, "in_initial_state": True}, "beta = 3"),
         ({"kind": "phonon", "g": 1, **BAND}, "reaches down to -3"),
-        ({"kind": "phonon", "g": 1, "density": "1", "band": [0, 1]}, "must vanish at omega = 0"),
+        ({"kind": "phonon", "g": 1, "dos": "1", "band": [0, 1]}, "must vanish at omega = 0"),
     ],
 )
 def test_bad_input_is_refused(solve_free, table, message):

@@ -8,7 +8,7 @@ from scipy.special import expit
 import neqdmft as nq
 
 LEVELS, COUPLINGS, MU, BETA = [0.4], np.array([[0.5], [0.3j]]), 0.3, 3.0
-SHAPE = {"density": "sqrt(1 - ((omega - 0.5)/2)**2)", "band": [-1.5, 2.5]}
+SHAPE = {"dos": "sqrt(1 - ((omega - 0.5)/2)**2)", "band": [-1.5, 2.5]}
 ANGLES = np.pi * np.arange(1, 61) / 61
 BAND, WEIGHTS = 0.5 + 2 * np.cos(ANGLES), 2 * np.sin(ANGLES) ** 2 / 61  # of ∫ dω density / π
 
@@ -62,7 +62,7 @@ def test_two_orbitals_between_two_bands_match_diagonalisation(solve_free, first_
 
 @pytest.mark.slow
 def test_a_doped_metal_relaxes_to_a_finite_band():
-    shape = {"gamma": 0.6, "density": "exp(-(omega/3)**2)", "band": [-9, 9]}
+    shape = {"gamma": 0.6, "dos": "exp(-(omega/3)**2)", "band": [-9, 9]}
     result = nq.solve(
         model=nq.Hubbard(U=1, mu=0.3),
         lattice=nq.Bethe(v=0.5),
@@ -71,7 +71,7 @@ def test_a_doped_metal_relaxes_to_a_finite_band():
         baths=[nq.FermionBath(beta=1.5, mu=0.4, **shape)],
     )
     # Measured from the bath's chemical potential, the system and the band lie lower.
-    shape |= {"density": "exp(-((omega + 0.4)/3)**2)", "band": [-9.4, 8.6]}
+    shape |= {"dos": "exp(-((omega + 0.4)/3)**2)", "band": [-9.4, 8.6]}
     thermal_state = nq.solve(
         model=nq.Hubbard(U=1, mu=0.7),
         lattice=nq.Bethe(v=0.5),
@@ -88,7 +88,7 @@ def test_a_doped_metal_relaxes_to_a_finite_band():
 
 def test_flows_follow_a_green_function_that_is_solved_anew():
     """Monte Carlo solvers replace the whole of G, and then measure all steps again."""
-    bath = nq.FermionBath(gamma=0.2, density="1", band=[-2, 2], mu=1)
+    bath = nq.FermionBath(gamma=0.2, dos="1", band=[-2, 2], mu=1)
     time = nq.Transient(beta=2, t_max=0.5, dt=0.05)
     result = nq.solve(
         model=nq.Hubbard(U=0), lattice=nq.Bethe(), solver="ipt", time=time, baths=[bath]

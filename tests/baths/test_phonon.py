@@ -34,7 +34,7 @@ def test_the_self_energy_is_exact_at_second_order_in_g(solve_free):
 
 
 def test_an_ohmic_spectrum_gives_the_thermal_propagator(solve_free):
-    bath = nq.PhononBath(g=0.3, beta=0.7, density="omega * exp(-omega)", band=[0, 4])
+    bath = nq.PhononBath(g=0.3, beta=0.7, dos="omega * exp(-omega)", band=[0, 4])
     result = solve_free([bath], mu=0.2, beta=2, t_max=1, dt=0.05)
     ratio = result.hybridization["c"].greater[-1, 0] / result.green["c"].greater[-1, 0]
 
@@ -46,7 +46,7 @@ def test_an_ohmic_spectrum_gives_the_thermal_propagator(solve_free):
 
 @pytest.mark.slow
 def test_a_doped_metal_cools_to_the_temperature_of_the_phonons(solve_free):
-    modes = {"g": 0.6, "density": "omega * exp(-omega**2)", "band": [0, 4]}
+    modes = {"g": 0.6, "dos": "omega * exp(-omega**2)", "band": [0, 4]}
     lattice = nq.Bethe(v=0.5)
     cooled = solve_free(
         [nq.PhononBath(beta=3, **modes)], lattice=lattice, mu=0.4, beta=1, t_max=36, dt=0.08

@@ -138,7 +138,7 @@ def lattice_of(kind, orbitals=1, transient=True):
         "chain": lambda: nq.Chain(v=V / math.sqrt(2), mesh=4),
         "square": lambda: nq.Square(v=V / math.sqrt(6), mesh=[4, 2]),
         "cubic": lambda: nq.Cubic(v=V / math.sqrt(10), mesh=[4, 2, 2]),
-        "dos": lambda: nq.DensityOfStates(density="0.5", band=[-1, 1], v=V * math.sqrt(3), nodes=4),
+        "dos": lambda: nq.DensityOfStates(dos="0.5", band=[-1, 1], v=V * math.sqrt(3), nodes=4),
         "tight_binding": lambda: nq.TightBinding(
             hoppings=[[[1], 0, 0, -np.exp(0.3j)]], v=V / math.sqrt(2), mesh=4
         ),

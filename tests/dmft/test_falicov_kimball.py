@@ -28,7 +28,7 @@ def test_g_is_the_average_over_the_f_occupation():
         nq.Hypercubic(v=V, nodes=[200, 1]),
         nq.Chain(v=V, mesh=12),
         nq.Cubic(v="0.4 + 0.1*t", mesh=4, further_hopping=[0.2]),
-        nq.DensityOfStates(density="omega / 2", band=[0, 2], v=V, nodes=32),
+        nq.DensityOfStates(dos="omega / 2", band=[0, 2], v=V, nodes=32),
     ],
     ids=lambda lattice: lattice.kind,
 )

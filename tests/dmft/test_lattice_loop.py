@@ -29,7 +29,7 @@ def assert_same_physics(a, b, tolerance, *, functions=True):
 def semicircle(centre=0.0):
     energies = np.linspace(-2, 2, 201)
     density = np.sqrt(4 - energies**2) / (2 * np.pi)
-    return nq.DensityOfStates(density=density, energies=energies + centre, nodes=40)
+    return nq.DensityOfStates(dos=density, energies=energies + centre, nodes=40)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -74,7 +74,7 @@ def test_compressed_runs_agree_with_dense_ones(nouns):
                 "model": nq.FalicovKimball(U="1 + sin(t)/2", f_density=0.3),
                 "solver": "falicov_kimball",
                 "lattice": nq.Bethe(v=0.5),
-                "baths": nq.FermionBath(gamma=0.8, density="exp(-omega**2/12)", band=[-12, 12]),
+                "baths": nq.FermionBath(gamma=0.8, dos="exp(-omega**2/12)", band=[-12, 12]),
             },
             marks=slow,
         ),

@@ -169,7 +169,7 @@ def test_nca_on_dimers_errs_at_fourth_order_in_their_coupling():
 @both
 @pytest.mark.slow
 def test_free_spectra_and_bath_flows_are_those_of_the_plain_lattice(embedding):
-    bath = nq.FermionBath(gamma=0.1, density="1", band=[-3, 3], mu=0.5)
+    bath = nq.FermionBath(gamma=0.1, dos="1", band=[-3, 3], mu=0.5)
     run = {"model": nq.Hubbard(U=0, density=0.8), "field": PULSE, "baths": [bath]}
     cut, plain = (solve(nq.Chain(mesh=8), e, **run) for e in (embedding(cluster=[2]), None))
     assert_same_observables(cut, plain, 2e-6)

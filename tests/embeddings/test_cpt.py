@@ -9,7 +9,7 @@ import neqdmft as nq
 from neqdmft.embeddings import CPT
 from neqdmft.lattices import OpenChain
 
-BATH = nq.FermionBath(gamma=0.2, mu=0.3, density="1", band=[-1, 1])
+BATH = nq.FermionBath(gamma=0.2, mu=0.3, dos="1", band=[-1, 1])
 SHORT = nq.Transient(beta=2, t_max=0.5, dt=0.025)
 
 

@@ -121,7 +121,7 @@ def test_charge_obeys_the_continuity_equation(solver):
 
 @pytest.mark.parametrize(
     "baths",
-    [[], pytest.param([nq.FermionBath(gamma=0.2, density="1", band=[-2, 2], mu=1)], marks=slow)],
+    [[], pytest.param([nq.FermionBath(gamma=0.2, dos="1", band=[-2, 2], mu=1)], marks=slow)],
 )
 def test_energy_changes_by_the_work_of_every_drive(baths):
     own = {"hopping": [0.8, "0.5 + t"], "v": [0.5, "0.4 - t**2", 0.6], "field_factors": [1, 0.5, 0]}

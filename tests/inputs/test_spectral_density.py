@@ -43,20 +43,20 @@ CLOSED_FORMS = {
 @pytest.mark.parametrize("case", CLOSED_FORMS)
 def test_fourier_transforms_in_closed_form(case):
     density, band, expected, tolerance = CLOSED_FORMS[case]
-    transform = fourier_transform(SpectralDensity(density=density, band=band))
+    transform = fourier_transform(SpectralDensity(dos=density, band=band))
     assert_allclose(transform, expected, atol=tolerance, rtol=0)
 
 
 @pytest.mark.parametrize("nodes", [1, 20, 600])
 def test_the_rule_is_gauss_jacobi_for_that_weight(nodes):
-    density = SpectralDensity(density="(1 - omega)**1.5 / sqrt(1 + omega)", band=[-1, 1])
+    density = SpectralDensity(dos="(1 - omega)**1.5 / sqrt(1 + omega)", band=[-1, 1])
     assert_allclose(density.quadrature(nodes), roots_jacobi(nodes, 1.5, -0.5), atol=1e-9, rtol=0)
 
 
 @settings(max_examples=12)
 @given(st.floats(0.01, 0.99))
 def test_a_jump_is_found_wherever_it_lies(place):
-    density = SpectralDensity(density=f"1 + (omega < {place!r})", band=[0, 1])
+    density = SpectralDensity(dos=f"1 + (omega < {place!r})", band=[0, 1])
     assert density.quadrature(1)[1].sum() == pytest.approx(1 + place, abs=1e-9)
 
 
@@ -66,13 +66,13 @@ def test_a_table_with_two_bands_and_rows_of_zeros():
         w * np.sqrt(np.maximum(0, 1 - (energies - c) ** 2)) for w, c in [(1, -2), (3, 1.5)]
     )
     expected = np.pi * j1(T) / T * (np.exp(2j * T) + 3 * np.exp(-1.5j * T))
-    density = SpectralDensity(energies=energies, density=values)
+    density = SpectralDensity(energies=energies, dos=values)
     assert_allclose(fourier_transform(density), expected, atol=1e-9, rtol=0)
     assert_allclose(density([-5, -2.005, 0]), [0, np.sqrt(1 - 0.005**2), 0], atol=1e-9)
 
 
 def test_a_short_table_is_joined_by_straight_lines():
-    triangle = SpectralDensity(energies=[-1, 0, 1], density=[0, 1, 0])
+    triangle = SpectralDensity(energies=[-1, 0, 1], dos=[0, 1, 0])
     assert_allclose(fourier_transform(triangle), np.sinc(T / (2 * np.pi)) ** 2, atol=1e-13)
 
 
@@ -86,29 +86,29 @@ def test_a_negative_entry_is_reported_with_its_line(tmp_path):
 
 def test_an_unresolved_singularity_gives_a_warning():
     with pytest.warns(AccuracyWarning, match="could not be resolved"):
-        SpectralDensity(density="abs(omega - 0.3)**-0.7", band=[-1, 1]).quadrature(4)
+        SpectralDensity(dos="abs(omega - 0.3)**-0.7", band=[-1, 1]).quadrature(4)
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ({}, "got none"),
-        ({"density": "1"}, "got density"),
-        ({"density": "omega", "band": [-1, 1]}, "negative"),
-        ({"density": "0", "band": [-1, 1]}, "zero throughout"),
-        ({"density": "1/omega", "band": [0, 1]}, "integrable"),
-        ({"density": "sqrt(1 - omega**2)", "band": [-2, 2]}, "not finite"),
-        ({"density": "exp(-e**2)", "band": [-2, 2]}, "Euler"),
-        ({"density": lambda omega: omega.missing, "band": [0, 1]}, "failed at omega"),
-        ({"density": "1", "band": [1, 0]}, "rising"),
-        ({"density": "1", "band": [[0, 2], [1, 3]]}, "overlaps"),
-        ({"density": "1", "band": [[0, 2], [1]]}, "equal length"),
-        ({"density": "1", "band": [1, 1]}, "no width"),
-        ({"density": "1", "band": [0, np.inf]}, "finite"),
-        ({"density": [1, 1], "band": [0, 1]}, "formula or a function"),
-        ({"density": [1, 1], "energies": [1, 0]}, "entry 2 .* increase"),
-        ({"density": [1, 1], "energies": [0, 1, 2]}, "shape"),
-        ({"density": [0, 0], "energies": [0, 1]}, "zero"),
+        ({"dos": "1"}, "got dos"),
+        ({"dos": "omega", "band": [-1, 1]}, "negative"),
+        ({"dos": "0", "band": [-1, 1]}, "zero throughout"),
+        ({"dos": "1/omega", "band": [0, 1]}, "integrable"),
+        ({"dos": "sqrt(1 - omega**2)", "band": [-2, 2]}, "not finite"),
+        ({"dos": "exp(-e**2)", "band": [-2, 2]}, "Euler"),
+        ({"dos": lambda omega: omega.missing, "band": [0, 1]}, "failed at omega"),
+        ({"dos": "1", "band": [1, 0]}, "rising"),
+        ({"dos": "1", "band": [[0, 2], [1, 3]]}, "overlaps"),
+        ({"dos": "1", "band": [[0, 2], [1]]}, "equal length"),
+        ({"dos": "1", "band": [1, 1]}, "no width"),
+        ({"dos": "1", "band": [0, np.inf]}, "finite"),
+        ({"dos": [1, 1], "band": [0, 1]}, "formula or a function"),
+        ({"dos": [1, 1], "energies": [1, 0]}, "entry 2 .* increase"),
+        ({"dos": [1, 1], "energies": [0, 1, 2]}, "shape"),
+        ({"dos": [0, 0], "energies": [0, 1]}, "zero"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, message):
@@ -121,7 +121,7 @@ def test_any_table_gives_a_positive_rule_inside_its_range_or_an_input_error(tabl
     grid, values = np.array(sorted(table.items())).T
     with contextlib.suppress(InputError), warnings.catch_warnings(action="error"):
         warnings.simplefilter("ignore", AccuracyWarning)
-        energies, weights = SpectralDensity(energies=grid, density=values).quadrature(6)
+        energies, weights = SpectralDensity(energies=grid, dos=values).quadrature(6)
         slack = 1e-7 * np.abs(grid).max()
         assert (weights >= 0).all()
         assert grid[0] - slack <= energies.min() <= energies.max() <= grid[-1] + slack

@@ -31,8 +31,8 @@ WITH_FIELD = {
     ),
 }
 LATTICES = WITH_FIELD | {
-    "formula": DensityOfStates(density="2*omega", band=[0, 1], nodes=7),
-    "table": DensityOfStates(density=np.ones(11), energies=np.linspace(0, 1, 11), nodes=7),
+    "formula": DensityOfStates(dos="2*omega", band=[0, 1], nodes=7),
+    "table": DensityOfStates(dos=np.ones(11), energies=np.linspace(0, 1, 11), nodes=7),
 }
 every_lattice = pytest.mark.parametrize("lattice", LATTICES.values(), ids=LATTICES)
 

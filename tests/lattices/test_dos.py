@@ -20,7 +20,7 @@ def test_a_semicircular_table_is_the_bethe_lattice(tmp_path, rows, tolerance):
 
 def test_a_wrong_norm_is_mended_with_a_warning():
     with pytest.warns(AccuracyWarning, match="integrates to 2 "):
-        bands = DensityOfStates(density="1", band=[-1, 1], nodes=2).bands()
+        bands = DensityOfStates(dos="1", band=[-1, 1], nodes=2).bands()
     assert_allclose(bands.points[:, 0], [-(3**-0.5), 3**-0.5])
     assert_allclose(bands.weights, 0.5)
 
@@ -35,9 +35,9 @@ def test_a_wrong_norm_is_mended_with_a_warning():
     ],
 )
 def test_bipartite_means_an_even_density(density, band, even):
-    assert DensityOfStates(density=density, band=band, nodes=33).bipartite is even
+    assert DensityOfStates(dos=density, band=band, nodes=33).bipartite is even
 
 
 def test_no_field_couples():
     with pytest.raises(InputError, match="no momenta; use the hypercubic"):
-        DensityOfStates(density="1", band=[0, 1], nodes=2).bands().require_field()
+        DensityOfStates(dos="1", band=[0, 1], nodes=2).bands().require_field()

@@ -96,7 +96,7 @@ def test_the_diagram_vanishes_for_free_electrons_in_a_continuum():
     common = {
         "model": nq.Hubbard(U=0, mu=nq.Quench(before=0.3, after=-0.2)),
         "lattice": nq.Impurity(levels=[0.5], couplings=[0.3]),
-        "baths": [nq.FermionBath(gamma=0.3, density="1 - omega**2", band=[-1, 1], mu=0.4)],
+        "baths": [nq.FermionBath(gamma=0.3, dos="1 - omega**2", band=[-1, 1], mu=0.4)],
         "time": SHORT,
     }
     free = nq.solve(solver=nq.HartreeFock(), **common)

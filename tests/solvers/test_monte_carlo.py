@@ -101,7 +101,7 @@ def test_a_bath_with_a_finite_band_acts_like_its_gauss_nodes(solver):
     result = nq.solve(
         **nouns,
         lattice=nq.Impurity(levels=[0.5], couplings=[0.3]),
-        baths=[nq.FermionBath(gamma=0.8, density="1", band=[-1.2, 0.8])],
+        baths=[nq.FermionBath(gamma=0.8, dos="1", band=[-1.2, 0.8])],
         solver=solver(target_error=3e-3, seed=1, chains=2),
     )
     for name in ("density", "double_occupancy"):

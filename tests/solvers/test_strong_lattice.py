@@ -182,7 +182,7 @@ def test_bath_that_mixes_separate_orbitals_is_refused():
 
 @pytest.mark.parametrize("solver", [NCA, pytest.param(OCA, marks=slow)])
 def test_baths_balance_the_flows(solver):
-    band = nq.FermionBath(gamma=0.2, density="1 - (omega/3)**2", band=[-3, 3], mu=1)
+    band = nq.FermionBath(gamma=0.2, dos="1 - (omega/3)**2", band=[-3, 3], mu=1)
     result = quench(solver, 4, 4, 1, 0.9, 0.03, baths=[band, nq.PhononBath(g=0.4, omega=1, beta=5)])
     assert np.ptp(result.observables["density"]) > 0.01
     assert max(result.statistics.drift.values()) < 1e-6

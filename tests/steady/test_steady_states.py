@@ -8,10 +8,10 @@ import neqdmft as nq
 
 OMEGA = np.linspace(-3, 3, 13)
 HOT, COLD = nq.FermionBath(gamma=0.2, beta=2, mu=0.6), nq.FermionBath(gamma=0.2, beta=4, mu=-0.3)
-FINITE = nq.FermionBath(gamma=0.5, beta=3, density="(1 - (omega/7)**2)**4", band=[-7, 7])
+FINITE = nq.FermionBath(gamma=0.5, beta=3, dos="(1 - (omega/7)**2)**4", band=[-7, 7])
 BIASED = [FINITE, replace(FINITE, gamma=0.3, beta=2, mu=0.8)]
 PHONONS = nq.PhononBath(g=0.4, omega=0.9, beta=3)
-OHMIC = nq.PhononBath(g=0.5, density="omega * (2 - omega)**3", band=[0, 2], beta=3)
+OHMIC = nq.PhononBath(g=0.5, dos="omega * (2 - omega)**3", band=[0, 2], beta=3)
 FK = {"model": nq.FalicovKimball(U=1.5, f_density=0.3, mu=0.2), "solver": "falicov_kimball"}
 IPT = {"model": nq.Hubbard(U=1.5, mu=0.3), "solver": "ipt"}
 BORN = {"model": nq.Hubbard(U=1.5, mu=0.3), "solver": "second_born"}
@@ -173,7 +173,7 @@ def test_phonons_alone_give_the_equilibrium_at_the_stated_density():
     ],
 )
 def test_nca_finds_the_equilibrium(model, beta):
-    bath = nq.FermionBath(gamma=0.1, beta=beta, density="(1 - (omega/7)**2)**4", band=[-7, 7])
+    bath = nq.FermionBath(gamma=0.1, beta=beta, dos="(1 - (omega/7)**2)**4", band=[-7, 7])
     nouns = {"model": model, "lattice": nq.Bethe(v=0.7), "solver": "nca", "baths": [bath]}
     steady = nq.solve(**nouns, time=nq.Steady(accuracy=1e-5))
     equilibrium = nq.solve(**nouns, time=nq.Transient(beta=beta, t_max=0))
@@ -187,7 +187,7 @@ def test_nca_in_a_wide_band_is_the_limit_of_flat_finite_ones():
     nouns = NCA | {"lattice": nq.Bethe(v=0.7)}
     time = nq.Steady(beta=2, accuracy=1e-4)
     steady = nq.solve(**nouns, baths=[nq.FermionBath(gamma=0.4)], time=time).observables
-    baths = [nq.FermionBath(gamma=0.4, density="1", band=[-edge, edge]) for edge in (50, 100)]
+    baths = [nq.FermionBath(gamma=0.4, dos="1", band=[-edge, edge]) for edge in (50, 100)]
     narrow, wide = (
         nq.solve(**nouns, baths=[bath], time=nq.Transient(beta=2, t_max=0)).equilibrium
         for bath in baths
@@ -198,7 +198,7 @@ def test_nca_in_a_wide_band_is_the_limit_of_flat_finite_ones():
 
 @pytest.mark.slow
 def test_neel_order_is_that_of_the_equilibrium():
-    bath = nq.FermionBath(gamma=0.1, beta=8, density="(1 - (omega/7)**2)**4", band=[-7, 7])
+    bath = nq.FermionBath(gamma=0.1, beta=8, dos="(1 - (omega/7)**2)**4", band=[-7, 7])
     nouns = BORN | {"model": nq.Hubbard(U=3), "lattice": nq.Bethe(v=0.5), "embedding": "neel"}
     steady = nq.solve(**nouns, baths=[bath], time=nq.Steady(accuracy=1e-5)).observables
     equilibrium = nq.solve(**nouns, baths=[bath], time=nq.Transient(beta=8, t_max=0)).equilibrium
@@ -208,7 +208,7 @@ def test_neel_order_is_that_of_the_equilibrium():
 
 
 def test_a_tabulated_semicircle_is_the_bethe_lattice():
-    table = nq.DensityOfStates(density="sqrt(4 - omega**2)/(2*pi)", band=[-2, 2], nodes=16)
+    table = nq.DensityOfStates(dos="sqrt(4 - omega**2)/(2*pi)", band=[-2, 2], nodes=16)
     ours, bethe = (nq.solve(**FK, lattice=x, baths=[HOT], time="steady") for x in (table, "bethe"))
     assert np.abs(ours.occupied_spectrum(OMEGA) - bethe.occupied_spectrum(OMEGA)).max() < 1e-6
     assert ours.observables == pytest.approx(bethe.observables, abs=2e-6)

@@ -22,7 +22,7 @@ from neqdmft.site import Block
 class FermionBath(ThermalBath):
     """A reservoir of free electrons for every orbital and spin, with Im Σ^R(ω) = −Γ(ω).
 
-    Γ(ω) is `gamma` for a wide band, or else `gamma` × density(ω). Energies are measured from the
+    Γ(ω) is `gamma` for a wide band, or else `gamma` × `dos`(ω). Energies are measured from the
     system's chemical potential.
 
     Parameters
@@ -36,7 +36,7 @@ class FermionBath(ThermalBath):
     in_initial_state
         Whether the initial equilibrium includes the bath, or it is coupled at t = 0. By default
         it does if it can: for a finite band with mu = 0 and the initial temperature.
-    density, band, energies, file, column
+    dos, band, energies, file, column
         The shape of a finite band, as for `DensityOfStates`. It is not normalised.
     """
 
@@ -53,7 +53,7 @@ class FermionBath(ThermalBath):
         if self.in_initial_state and self.spectral_density is None:
             raise InputError(
                 "a wide band is always coupled at t = 0; for in_initial_state give a finite one, "
-                'such as density = "1" and band = [-10, 10]'
+                'such as dos = "1" and band = [-10, 10]'
             )
         if self.in_initial_state and self.mu != 0:
             raise InputError("only a bath with mu = 0 can be part of the initial state")

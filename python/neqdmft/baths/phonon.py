@@ -36,7 +36,7 @@ class PhononBath(ThermalBath):
     in_initial_state
         Whether the initial equilibrium includes the bath, or it is coupled at t = 0. By default
         it does if the temperatures are the same.
-    density, band, energies, file, column
+    dos, band, energies, file, column
         The density of modes at positive frequencies, as for `DensityOfStates`. It is not
         normalised, and must vanish at zero frequency.
     """
@@ -54,7 +54,7 @@ class PhononBath(ThermalBath):
         super().__post_init__()
         checks.real("g", self.g, low=-1e100, high=1e100)
         if (self.omega is None) == (self.spectral_density is None):
-            raise InputError("give either omega, or a density of modes such as density and band")
+            raise InputError("give either omega, or a density of modes as dos and band")
         if self.omega is None:
             object.__setattr__(self, "_per_frequency", _PerFrequency(**self._spectral_keys()))
         else:

@@ -21,14 +21,14 @@ class ThermalBath(Bath):
     Attributes
     ----------
     spectral_density
-        The function that the keys `density` to `column` describe; None if none is given.
+        The function that the keys `dos` to `column` describe; None if none is given.
     """
 
     truncates: ClassVar[bool] = True
 
     beta: float | None = None
     in_initial_state: bool | None = None
-    density: str | Callable[[float], float] | ArrayLike | None = None
+    dos: str | Callable[[float], float] | ArrayLike | None = None
     band: ArrayLike | None = None
     energies: ArrayLike | None = None
     file: str | os.PathLike[str] | None = None

@@ -136,7 +136,7 @@ def free_green_from_poles(
 
 def free_green_from_dos(
     grid: ContourGrid,
-    density: Any,
+    dos: Any,
     band: ArrayLike | None = None,
     statistics: Statistics = "fermion",
     *,
@@ -148,7 +148,7 @@ def free_green_from_dos(
     ----------
     grid
         The contour.
-    density
+    dos
         A formula in ``omega`` or a function of the energy; or a `SpectralDensity`, for tables.
     band
         The interval ``[low, high]`` on which the formula or function holds.
@@ -157,8 +157,7 @@ def free_green_from_dos(
     mu
         The chemical potential.
     """
-    if not isinstance(density, SpectralDensity):
-        density = SpectralDensity(density=density, band=band)
+    density = dos if isinstance(dos, SpectralDensity) else SpectralDensity(dos=dos, band=band)
     energies, weights = resolving_poles(density, grid.lags[-1], grid.beta)
     return free_green_from_poles(grid, energies - checks.real("mu", mu), weights, statistics)
 

@@ -36,23 +36,23 @@ _LARGEST = 1e100
 class SpectralDensity:
     """A non-negative function of energy, which is zero outside its bands.
 
-    Give `density` and `band`, or `density` and `energies`, or `file`.
+    Give `dos` and `band`, or `dos` and `energies`, or `file`.
 
     Parameters
     ----------
-    density
+    dos
         A formula in ``omega``, a function of one energy, or the values at `energies`.
     band
         The interval ``[low, high]`` on which the formula or function holds, or a list of such.
     energies
-        Increasing energies at which `density` is tabulated.
+        Increasing energies at which `dos` is tabulated.
     file
         A table of energies and values.
     column
         The name or number of the column of values, if the file has more than two.
     """
 
-    density: str | Callable[[float], float] | ArrayLike | None = None
+    dos: str | Callable[[float], float] | ArrayLike | None = None
     band: ArrayLike | None = None
     energies: ArrayLike | None = None
     file: str | os.PathLike[str] | None = None
@@ -60,13 +60,13 @@ class SpectralDensity:
     _pieces: list[Band] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        keys = ("density", "band", "energies", "file", "column")
+        keys = ("dos", "band", "energies", "file", "column")
         given = [key for key in keys if getattr(self, key) is not None]
-        if given == ["density", "band"]:
-            pieces = _function_bands(self.density, self.band)
-        elif given == ["density", "energies"]:
+        if given == ["dos", "band"]:
+            pieces = _function_bands(self.dos, self.band)
+        elif given == ["dos", "energies"]:
             energies = real_array("energies", self.energies, (None,))
-            values = real_array("density", self.density, (len(energies),))
+            values = real_array("dos", self.dos, (len(energies),))
             pieces = _table_bands(energies, values, lambda row: f"entry {row + 1} of the table")
         elif given in (["file"], ["file", "column"]):
             table = read_table(as_path(self.file))
@@ -74,8 +74,8 @@ class SpectralDensity:
             object.__setattr__(self, "file", str(table.path.absolute()))
         else:
             raise InputError(
-                "give density (a formula in omega or a function) and band = [low, high], "
-                f"or density (values) and energies, or file; got {', '.join(given) or 'none'}"
+                "give dos (a formula in omega or a function) and band = [low, high], "
+                f"or dos (values) and energies, or file; got {', '.join(given) or 'none'}"
             )
         object.__setattr__(self, "_pieces", pieces)
 
@@ -137,11 +137,11 @@ def _as_function(density: object) -> Callable[[RealArray], RealArray]:
     if not isinstance(density, str):
         hint = "; name a table with file = ..." if isinstance(density, Mapping) else ""
         raise InputError(
-            f"with a band, density must be a formula or a function, not {density!r:.100}{hint}"
+            f"with a band, dos must be a formula or a function, not {density!r:.100}{hint}"
         )
     formula = Formula(density, variable=_VARIABLE)
     if formula.is_constant and re.search(r"\be\b", density):
-        raise InputError(f"in density, e is Euler's number; the energy is called {_VARIABLE}")
+        raise InputError(f"in dos, e is Euler's number; the energy is called {_VARIABLE}")
     return formula
 
 

@@ -61,16 +61,16 @@ class EnergyBands(Bands):
 class DensityOfStates(SpectralDensity, BandLattice):
     """A one-band lattice with any density of states, which is normalised to 1.
 
-    Give `density` and `band`, or `density` and `energies`, or `file`.
+    Give `dos` and `band`, or `dos` and `energies`, or `file`.
 
     Parameters
     ----------
-    density
+    dos
         A formula in ``omega``, a function of one energy, or the values at `energies`.
     band
         The interval ``[low, high]`` on which the formula or function holds, or a list of such.
     energies
-        Increasing energies at which `density` is tabulated.
+        Increasing energies at which `dos` is tabulated.
     file
         A table of energies and values.
     column
