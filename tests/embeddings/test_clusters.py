@@ -16,6 +16,7 @@ PULSE = nq.Field(A="0.3 + 0.8*sin(t)**2")
 QUENCH = nq.Quench(before=1, after=2)
 DOPED = nq.Hubbard(U=QUENCH, mu=0.4)
 both = pytest.mark.parametrize("embedding", [nq.DCA, nq.Cellular])
+twisted = pytest.mark.filterwarnings("ignore:dca is not gauge invariant")
 
 
 def solve(lattice, embedding=None, solver="second_born", model=DOPED, time=TIME, **others):
@@ -109,6 +110,7 @@ def test_ipt_on_a_whole_square_mesh_has_the_golden_rule_self_energy():
         pytest.param(nq.Perturbation(order=2, tadpoles="bare"), [2, 2], marks=pytest.mark.slow),
     ],
 )
+@twisted
 def test_transforms_equal_the_matrices_of_the_cluster(solver, cluster):
     model = replace(DOPED, zeeman=0.2)
     general = replace(model, measure={"up": nq.number(nq.fermion("up"))})  # which needs matrices
@@ -132,6 +134,7 @@ def test_the_point_group_changes_nothing(monkeypatch):
 
 @both
 @pytest.mark.parametrize("solver", ["second_born", pytest.param("nca", marks=pytest.mark.slow)])
+@twisted
 def test_energy_is_conserved_and_is_that_of_the_momentum_distribution(embedding, solver):
     lattice = nq.Chain(mesh=8, v="1 - 0.3*t**2")
     result = solve(lattice, embedding(cluster=[2]), solver, field=PULSE)
@@ -238,3 +241,14 @@ def test_a_vertex_that_does_not_fit_and_monte_carlo_on_patches_are_refused():
         solve(nq.Square(mesh=16), nq.Cellular(cluster=[16, 16]))
     with pytest.raises(nq.InputError, match="ct_hyb does not work with the embedding dca"):
         solve(nq.Chain(mesh=4), nq.DCA(cluster=[2]), "ct_hyb")
+
+
+def test_dca_warns_where_a_constant_vector_potential_changes_it():
+    def double_occupancy(A):
+        run = {"field": nq.Field(A=A), "time": replace(TIME, t_max=0)}
+        return solve(nq.Chain(mesh=8), nq.DCA(cluster=[2]), **run).equilibrium["double_occupancy"]
+
+    plain = double_occupancy(0.0)
+    assert double_occupancy(np.pi) == pytest.approx(plain, abs=1e-9)  # the patches change places
+    with pytest.warns(nq.AccuracyWarning, match="not gauge invariant"):
+        assert abs(double_occupancy(np.pi / 2) - plain) > 1e-3

@@ -1,5 +1,6 @@
 """The Brillouin zone cut into the patches of the dynamical cluster approximation."""
 
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,14 +10,21 @@ from typing import ClassVar, Self
 import numpy as np
 
 from neqdmft.arrays import RealArray
+from neqdmft.contour import EQUILIBRIUM
+from neqdmft.errors import AccuracyWarning
 from neqdmft.fields import BaseField
 from neqdmft.inputs.parameters import Parameter
 from neqdmft.lattices.band_lattice import BandLattice, GivenStates
+from neqdmft.lattices.driven_bands import sampled_field
 from neqdmft.lattices.lattice import Cell, Environment
 from neqdmft.lattices.momentum_bands import MeshLattice, MomentumBands
 from neqdmft.lattices.superlattice import Superlattice
+from neqdmft.site import Block
 
 _ROUNDING = 1e-12
+# On chains cut into clusters of up to so many cells, this twist changed a double occupancy by 1e-3.
+_SHORT_CLUSTER = 6
+_LARGEST_TWIST = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,14 +86,31 @@ class Patches(BandLattice):
             own = replace(bands, points=bands.points[kept], weights=weights[kept] / weights.sum())
             block = cell.blocks[self.classes.index(label)]
             parts.append((count, GivenStates(own, self.scale).couple(Cell([block]), field)))
-        return _PatchEnvironment(parts)
+        potential, _ = sampled_field(cell.blocks[0].green.grid, field, bands.dimension)
+        return _PatchEnvironment(parts, cell.blocks, self._twists(potential))
+
+    def _twists(self, potential: RealArray) -> RealArray:
+        """Return the largest phase of A along a short vector of the cluster, at each time.
+
+        Patches stay fixed in the canonical momentum, so results depend on this phase. Along a
+        vector of one cell they do not, since Σ is the same for all momenta in that direction.
+        """
+        vectors = self.superlattice.vectors
+        if len(self.bands().points) == self.superlattice.size:  # a finite lattice, not patches
+            return np.zeros(len(potential))
+        lengths = np.abs(vectors).sum(axis=1)
+        short = vectors[(lengths > 1) & (lengths <= _SHORT_CLUSTER)]
+        phases = potential @ (short @ self.bands().cell[: len(vectors)]).T
+        return np.asarray(np.abs(np.angle(np.exp(1j * phases))).max(axis=1, initial=0))
 
 
 class _PatchEnvironment(Environment):
     """One single-site self-consistency for each class, which stands for so many patches."""
 
-    def __init__(self, parts: Sequence[tuple[int, Environment]]) -> None:
-        self._parts = parts
+    def __init__(
+        self, parts: Sequence[tuple[int, Environment]], blocks: Sequence[Block], twists: RealArray
+    ) -> None:
+        self._parts, self._blocks, self._twists = parts, blocks, twists
         self.unknowns = [function for _, part in parts for function in part.unknowns]
 
     def guess(self) -> None:
@@ -102,6 +127,18 @@ class _PatchEnvironment(Environment):
             for name, value in part.measure(step).items():
                 totals[name] += count * value
         return totals
+
+    def review(self, step: int) -> None:
+        twist, sigma = self._twists[EQUILIBRIUM], self._blocks[0].self_energy
+        twist = max(twist, self._twists[: step + 1].max())
+        if twist > _LARGEST_TWIST and (sigma is None or sigma[step].data.any()):
+            warnings.warn(
+                f"dca is not gauge invariant, and A puts a phase of {twist:.2g} across a cluster "
+                f"of {_SHORT_CLUSTER} cells or fewer, which can change results by as much as the "
+                "cluster's size does; use cellular, or a longer cluster",
+                AccuracyWarning,
+                stacklevel=3,
+            )
 
 
 def _key(momentum: RealArray, size: int) -> bytes:
