@@ -97,7 +97,13 @@ class BaseField(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class FieldSum(BaseField):
-    """Several `fields` at once: ``pump + probe``, or a list of tables in a run file."""
+    """Several fields at once: ``pump + probe``, or a list of tables in a run file.
+
+    Parameters
+    ----------
+    fields
+        The terms of the sum.
+    """
 
     kind: ClassVar[str] = "sum"
 
