@@ -43,6 +43,12 @@ find_package(Threads REQUIRED)
 set(flags_baseline "")
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 ${flags_avx2} -mavx512f -mavx512dq -mavx512vl)
+# GCC copies structures 16 bytes at a time unless told otherwise, and reading such a copy as a
+# whole pack then stalls.
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 12)
+  list(APPEND flags_avx2 -mmove-max=256 -mstore-max=256)
+  list(APPEND flags_avx512 -mmove-max=512 -mstore-max=512)
+endif()
 set(instruction_sets baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES arm64)
   list(APPEND instruction_sets avx2 avx512)

@@ -1,6 +1,6 @@
 // Times one step of each equation, beside the machine's bandwidth and peak rate.
 //
-//     benchmark_<instruction set> [THREADS [STEPS ORBITALS MODES]]
+//     benchmark_<instruction set> [THREADS [STEPS ORBITALS MODES [COMPRESSION]]]
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
@@ -99,8 +99,9 @@ int main(int argc, char** argv) {
   std::puts(
       "equation     storage     steps  orbitals  modes  ms a step    GB/s  bandwidth  GFLOP/s    "
       "peak");
-  if (argc == 5) {
-    report(std::atoi(argv[2]), std::atoi(argv[3]), std::atoi(argv[4]), peak);
+  if (argc >= 5) {
+    const double tolerance = argc > 5 ? std::atof(argv[5]) : 0;
+    report(std::atoi(argv[2]), std::atoi(argv[3]), std::atoi(argv[4]), peak, tolerance);
     return 0;
   }
   for (const int steps : {200, 800, 3200}) report(steps, 1, 1, peak);
