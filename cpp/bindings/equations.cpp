@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "bindings/arrays.hpp"
+#include "kernels/contour/tape.hpp"
 
 namespace neqdmft {
 namespace {
@@ -129,6 +130,24 @@ py::tuple solve_dyson(Sized<Dyson>& self, int step, const ComplexArray& h, const
   });
 }
 
+// Notes solve_dyson on a tape, which keeps the largest edges so far in `edges`.
+int record_dyson(Sized<Dyson>& self, Tape& tape, const ComplexArray& h, const History& sigma,
+                 double damping, Array<double>& edges) {
+  require(self.orbitals == 1 && self.modes == 1 && self.grid.same_points(tape.grid()),
+          "the equation does not fit the tape");
+  const Scalar* energy = checked(h, {self.grid.steps + 2, 1, 1}, "h");
+  checked_data(edges, {2}, "edges");
+  double* largest = edges.mutable_data();
+  return tape.solution([&self, &sigma, energy, damping, largest](int step, Scalar* slice) {
+    const std::lock_guard lock(self.mutex);
+    Scalar keldysh;
+    double found[2] = {};
+    self.kernel->solve(step, energy, self.function(step, sigma, sigma), damping,
+                       {1, slice, &keldysh, nullptr, found});
+    for (const int end : {0, 1}) largest[end] = std::max(largest[end], found[end]);
+  });
+}
+
 py::tuple solve_volterra(Sized<Volterra>& self, int step, const History& history,
                          const History& conjugate, const ComplexArray& source, bool moments,
                          bool each) {
@@ -155,6 +174,9 @@ void bind_equations(py::module_& module) {
       .def(py::init(&make_convolution), py::keep_alive<1, 2>())
       .def("apply", &convolve);
   bind_mode_equation<Dyson>(module, "Dyson", &solve_dyson)
+      .def("record", &record_dyson, py::arg(), py::arg().noconvert(), py::arg(), py::arg(),
+           py::arg().noconvert(), py::keep_alive<2, 1>(), py::keep_alive<2, 3>(),
+           py::keep_alive<2, 4>(), py::keep_alive<2, 6>())
       .def("set_imaginary_solution", &set_imaginary_solution)
       .def("set_keldysh_contact", &set_keldysh_contact);
   bind_mode_equation<Volterra>(module, "Volterra", &solve_volterra);

@@ -8,6 +8,7 @@ namespace neqdmft {
 
 void bind_storage(py::module_& module);
 void bind_slices(py::module_& module);
+void bind_tape(py::module_& module);
 void bind_equations(py::module_& module);
 void bind_strong_coupling(py::module_& module);
 void bind_monte_carlo(py::module_& module);
@@ -44,6 +45,7 @@ void bind_all(py::module_& module) {
   module.def("work_alone", &work_alone);
   bind_storage(module);
   bind_slices(module);
+  bind_tape(module);
   bind_equations(module);
   bind_strong_coupling(module);
   bind_monte_carlo(module);

@@ -9,6 +9,7 @@ import numpy as np
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour import EQUILIBRIUM, ContourFunction, ContourGrid, Dyson, Slice
 from neqdmft.contour.calculus import derivative
+from neqdmft.contour.recording import Recording, at
 from neqdmft.errors import InputError
 from neqdmft.models import Model
 
@@ -80,7 +81,8 @@ class Block:
     def density(self, step: int) -> float:
         """Return the number of electrons in this block."""
         density = self.green[step].density_matrix()
-        return float((density.item() if density.size == 1 else density.trace()).real)
+        number: float = (density.item() if density.size == 1 else density.trace().item()).real
+        return number
 
 
 class BlockDyson:
@@ -93,7 +95,10 @@ class BlockDyson:
     def step(self, step: int, shift: ComplexArray | RealArray | float = 0.0) -> Slice:
         """Return a slice; `shift` is a number or a matrix-valued function of one time."""
         level, grid = self._block.level, self._block.green.grid
-        if grid.window is None:
+        if isinstance(step, Recording):
+            terms = self._h, level, np.broadcast_to(shift, level.shape)
+            step.tape.write_sum(*(term[:, 0, 0] for term in terms))
+        elif grid.window is None:
             np.add(level, shift, out=self._h)
         else:  # so that a step does not take longer in a longer run
             for times in grid.times(step), slice(EQUILIBRIUM, None):
@@ -151,8 +156,8 @@ class Site:
     def local_energy(self, step: int, terms: Mapping[str, float]) -> dict[str, float]:
         """Return ⟨H_loc⟩ and ⟨∂H_loc/∂t⟩, from the mean of what each parameter multiplies."""
         return {
-            "interaction_energy": sum(self.parameters[p][step] * x for p, x in terms.items()),
-            "power": sum(self._rates[p][step] * x for p, x in terms.items()),
+            "interaction_energy": sum(at(self.parameters[p], step) * x for p, x in terms.items()),
+            "power": sum(at(self._rates[p], step) * x for p, x in terms.items()),
         }
 
 

@@ -47,6 +47,7 @@ RUNS = [
     equations,
     floquet,
     lambda: nq.solve(**BASE, solver="ipt"),
+    lambda: nq.solve(**BASE | {"model": nq.FalicovKimball(U=1)}, solver="falicov_kimball"),
     lambda: nq.solve(**BASE, solver="nca", baths=[BATH]),
     lambda: nq.solve(**BASE | {"lattice": nq.Chain(mesh=4)}, solver="oca"),
     lambda: nq.solve(**BASE, solver=nq.CTINT(**SAMPLING)),

@@ -58,6 +58,11 @@ struct Grid {
   int widest() const { return width(steps); }
   int slice_length(int step) const { return 2 * width(step) + nodes(); }
 
+  bool same_points(const Grid& other) const {
+    return steps == other.steps && nodes() == other.nodes() && window == other.window &&
+           quadrature.order() == other.quadrature.order();
+  }
+
   void check() const {
     require(steps >= quadrature.span() && (steps == 0 || quadrature.order() > 1),
             "the number of steps does not suit the order");

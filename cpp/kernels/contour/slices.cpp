@@ -37,9 +37,22 @@ Scalar overlap(const Scalar* x, const Scalar* y, int count) {
 void scale_slice(const Scalar* slice, int width, int nodes, int orbitals, double left,
                  const double* right, double initial, Scalar* out) {
   const int entries = orbitals * orbitals;
-  for (int part = 0; part < 2; ++part)
-    for (int j = 0; j < width; ++j)
+  for (int part = 0; part < 2; ++part) {
+    int j = 0;
+    for (; entries == 1 && j + kPackWidth <= width; j += kPackWidth) {
+      Pack factors;
+      std::memcpy(&factors, right + j, sizeof factors);
+      factors *= left;
+      for (const Pack doubled :
+           {packs::shuffle(factors, factors, [](int i) { return i / 2; }),
+            packs::shuffle(factors, factors, [](int i) { return i / 2 + packs::kNumbers; })}) {
+        packs::store(out, doubled * packs::load(slice));
+        out += packs::kNumbers, slice += packs::kNumbers;
+      }
+    }
+    for (; j < width; ++j)
       for (int e = 0; e < entries; ++e) *out++ = left * right[j] * *slice++;
+  }
   for (std::ptrdiff_t e = 0; e < std::ptrdiff_t{nodes} * entries; ++e)
     *out++ = left * initial * *slice++;
 }

@@ -14,6 +14,7 @@ from neqdmft.arrays import ComplexArray
 from neqdmft.contour.function import ContourFunction, dagger
 from neqdmft.contour.grid import EQUILIBRIUM
 from neqdmft.contour.modes import ModeArrays, Modes, ModeSolution
+from neqdmft.contour.recording import Recording
 from neqdmft.contour.slices import Slice
 from neqdmft.errors import AccuracyWarning, InputError
 
@@ -92,6 +93,10 @@ class Dyson:
         if step == EQUILIBRIUM:
             return self.step_modes(step).sums[0]
         sigma = self._sigma
+        if isinstance(step, Recording):
+            self._prepare()
+            given = self._h, sigma.history, self._damping, sigma.grid.edges
+            return step.slice(self._kernel.record(step.tape, *given), sigma.sign)
         return Slice(sigma.grid, step, self._solve(step, False, False)[0][0], sigma.sign)
 
     def step_modes(self, step: int, *, moments: bool = False, each: bool = False) -> ModeSolution:
@@ -106,18 +111,22 @@ class Dyson:
     def _solve(self, step: int, moments: bool, each: bool) -> ModeArrays:
         sigma = self._sigma
         sigma.grid.width(step)
-        initial = sigma[EQUILIBRIUM], self._h[EQUILIBRIUM].tobytes()
-        if self._prepared_for != initial:
-            resolvents = self._resolvents()
-            self._check_sum_rule(self._equilibrium(resolvents, False).sums[0])
-            self._kernel.set_resolvents(resolvents)
-            self._prepared_for = initial
+        self._prepare()
         arrays, edges = self._kernel.solve(
             step, self._h, sigma.history, self._damping, moments, each
         )
         if edges:
             sigma.grid.note_edges(edges)
         return arrays
+
+    def _prepare(self) -> None:
+        """Hand the kernel the equilibrium, if that has changed."""
+        initial = self._sigma[EQUILIBRIUM], self._h[EQUILIBRIUM].tobytes()
+        if self._prepared_for != initial:
+            resolvents = self._resolvents()
+            self._check_sum_rule(self._equilibrium(resolvents, False).sums[0])
+            self._kernel.set_resolvents(resolvents)
+            self._prepared_for = initial
 
     def _resolvents(self) -> ComplexArray:
         sigma = self._sigma
@@ -139,7 +148,7 @@ class Dyson:
                 f"the energy cutoff {green.grid.imaginary.cutoff:.3g}, or the nodes are too few; "
                 "raise the cutoff, or lower imaginary_tolerance",
                 AccuracyWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
 
 

@@ -13,6 +13,7 @@ from neqdmft._native import kernels
 from neqdmft.arrays import ComplexArray, IndexArray
 from neqdmft.contour.components import Component
 from neqdmft.contour.grid import EQUILIBRIUM, ContourGrid, Statistics, sign_of
+from neqdmft.contour.recording import Recording
 from neqdmft.contour.slices import PHASE_ROUNDING, Slice
 from neqdmft.errors import InputError
 from neqdmft.inputs.array_checks import complex_array
@@ -136,6 +137,8 @@ class ContourFunction:
         return int(sum(function.history.bytes() for function in {self, self.conjugate}))
 
     def __getitem__(self, step: int) -> Slice:
+        if isinstance(step, Recording) and self.hermitian:
+            return step.load(self.history, self.sign)
         latest = self._latest
         if latest is not None and latest.step == step:
             return latest
@@ -148,6 +151,9 @@ class ContourFunction:
         self._require_fit(step, value)
         if value.phase != self._phase:
             value = value.with_data(value.data, self._phase)
+        if isinstance(step, Recording):
+            step.store(self.history, value, self._note_write)
+            return
         self.writes += 1
         if step == EQUILIBRIUM:
             self._equilibrium = value
@@ -181,11 +187,15 @@ class ContourFunction:
 
     def extrapolate(self, step: int) -> None:
         """Guess a step of a Hermitian function from those before it, to start an iteration."""
+        most_points = self.grid.order + 2
+        if isinstance(step, Recording) and self.hermitian:
+            step.extrapolate(self.history, most_points, self._note_write)
+            return
         if self._conjugate is not None or self.grid.width(step) == 0:
             raise InputError("only real-time steps of a Hermitian function can be extrapolated")
         self._latest = None
         if step > 0:
-            points = min(step, self.grid.order + 2) if step > self.grid.start else 1
+            points = min(step, most_points) if step > self.grid.start else 1
             self.history.extrapolate(step, points)
             return
         mixed, width = self._equilibrium.data, self.grid.width(0)
@@ -335,6 +345,10 @@ class ContourFunction:
         for step in range(EQUILIBRIUM, last_step + 1):
             copied[step], copied.conjugate[step] = self[step], self.conjugate[step]
         return copied
+
+    def _note_write(self) -> None:
+        self.writes += 1
+        self._latest = None
 
     def _remember(self, value: Slice) -> Slice:
         # The first slices also hold times t′ > t, which belong to other steps and may change.

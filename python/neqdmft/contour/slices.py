@@ -111,7 +111,7 @@ class Slice:
 
     def with_data(self, data: ComplexArray, phase: complex | None = None) -> "Slice":
         """Return a slice of the same step and statistics with other values."""
-        return Slice(self.grid, self.step, data, self.sign, phase)
+        return type(self)(self.grid, self.step, data, self.sign, phase)
 
     def __add__(self, other: "Slice") -> "Slice":
         if not isinstance(other, Slice):
@@ -133,7 +133,7 @@ class Slice:
             self._require_same_step(other)
             known = self.phase is not None and other.phase is not None
             phase = -self.phase * other.phase if known else None  # type: ignore[operator]
-            return Slice(
+            return type(self)(
                 self.grid, self.step, self.data * other.data, self.sign * other.sign, phase
             )
         if not isinstance(other, float | numbers.Complex):
@@ -188,6 +188,10 @@ class Slice:
         self._require_same_step(other, same_size=True)
         grid, conjugate = self.grid.kernel_grid(other.sign), other._conjugate_data()
         return kernels.convolve_at_equal_times(grid, self.step, self.data, conjugate)
+
+    def distance(self, other: "Slice") -> float:
+        """Return the largest real or imaginary part of the difference; NaN if there is one."""
+        return kernels.largest_difference(self.data, other.data)
 
     def _conjugate_data(self) -> ComplexArray:
         if self.phase is None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from time import perf_counter
 
 import numpy as np
@@ -12,7 +13,7 @@ from neqdmft.contour import EQUILIBRIUM, ContourGrid
 from neqdmft.contour.calculus import integral
 from neqdmft.dmft.equilibrium import EquilibriumSearch
 from neqdmft.dmft.problem import Problem
-from neqdmft.dmft.stepping import converge_steps, step_failure
+from neqdmft.dmft.stepping import Replay, Stepper, converge_steps, step_failure
 from neqdmft.dmft.system import System
 
 Rows = Sequence[Mapping[str, float]]
@@ -49,6 +50,10 @@ class Evolution:
         """The steps to take next; the first ones belong together."""
         return range(self.count, max(self.count, self.grid.start) + 1)
 
+    @cached_property
+    def _later_steps(self) -> Stepper:
+        return (Replay if self.system.recordable else Stepper)(self.system)
+
     def equilibrate(self, search: Callable[[], None] | None = None) -> None:
         """Find the initial state, by default from free electrons."""
         with self.timed("equilibrium"), np.errstate(all="ignore"):
@@ -59,8 +64,9 @@ class Evolution:
         """Take steps that belong together; `guess` may write better ones than the predictor."""
         self.in_step = True
         with self.timed("steps"), np.errstate(all="ignore"):
-            iterations = converge_steps(self.system, steps, guess)
-            rows = [self.system.measure(step) for step in steps]
+            stepper = self._later_steps if steps.start else Stepper(self.system)
+            iterations = converge_steps(stepper, steps, guess)
+            rows = [stepper.measure(step) for step in steps]
         if not all(math.isfinite(x) for row in rows for x in row.values()):
             raise step_failure(self.system, steps[-1], "turned NaN")
         self.iterations[steps.start : steps.stop] = iterations

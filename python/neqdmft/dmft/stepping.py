@@ -1,45 +1,104 @@
 """Predictor-corrector steps in real time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from time import perf_counter
+from typing import cast
 
 from neqdmft import parallel
-from neqdmft._native import kernels
+from neqdmft.contour.recording import Recording
 from neqdmft.dmft.system import System
 from neqdmft.errors import ConvergenceError
 
 _DIVERGED = 1e12
 
 
-def converge_steps(system: System, steps: range, guess: Callable[[int], None] | None = None) -> int:
+class Stepper:
+    """The three parts of taking steps that belong together."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+
+    def predict(self, steps: Sequence[int]) -> None:
+        """Extrapolate the unknowns."""
+        for function in self.system.unknowns:
+            for step in steps:
+                function.extrapolate(step)
+
+    def correct(self, steps: Sequence[int]) -> list[float]:
+        """Iterate once, and return by how much the unknowns have changed."""
+        places = [(function, step) for function in self.system.unknowns for step in steps]
+        old = [function[step] for function, step in places]
+        self._iterate(steps)
+        return [f[step].distance(before) for (f, step), before in zip(places, old, strict=True)]
+
+    def measure(self, step: int) -> dict[str, float]:
+        """Return the observables."""
+        return self.system.measure(step)
+
+    def _iterate(self, steps: Sequence[int]) -> None:
+        self.system.iterate(steps)
+
+
+class Replay(Stepper):
+    """The same for single steps of a `recordable` system: recorded once, and then replayed."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        with Recording(system.grid) as recording:
+            self._cut, step = recording.cut, cast(int, recording)
+            super().predict([step])
+            self._predict = self._cut()
+            self._changes = self._cut(super().correct([step]))
+            row = super().measure(step)
+            self._names, self._values = list(row), self._cut(row.values())
+
+    def predict(self, steps: Sequence[int]) -> None:
+        """Extrapolate the unknowns."""
+        self._predict(steps[0])
+
+    def correct(self, steps: Sequence[int]) -> list[float]:
+        """Iterate once, and return by how much the unknowns have changed."""
+        for name, stage in self._stages.items():
+            start = perf_counter()
+            stage(steps[0])
+            self.system.seconds[name] += perf_counter() - start
+        return self._changes(steps[0])
+
+    def measure(self, step: int) -> dict[str, float]:
+        """Return the observables."""
+        return dict(zip(self._names, self._values(step), strict=True))
+
+    def _iterate(self, steps: Sequence[int]) -> None:
+        self._stages = {name: self._cut() for name in self.system.stages(steps)}
+
+
+def converge_steps(
+    stepper: Stepper, steps: range, guess: Callable[[int], None] | None = None
+) -> int:
     """Guess steps that belong together and iterate them; return the number of iterations.
 
     `guess` may write better values of a step over the extrapolated ones.
     """
+    system = stepper.system
     time = system.problem.time
     if system.problem.solver.isolated and not system.problem.baths and steps[0] > 0:
         system.iterate(steps)  # Nothing acts back on Σ.
         return 1
-    for function in system.unknowns:
-        for step in steps:
-            function.extrapolate(step)
+    stepper.predict(steps)
     if guess is not None:
         for step in steps:
             guess(step)
-    # The first steps are few, and all later ones build on them.
-    tolerance = time.equilibrium_tolerance if steps[0] == 0 else time.tolerance
-    tolerance = min(tolerance, time.tolerance)
-    old = [function[step].data for function in system.unknowns for step in steps]
+    tolerance = time.tolerance
+    if steps[0] == 0:  # The first steps are few, and all later ones build on them.
+        tolerance = min(tolerance, time.equilibrium_tolerance)
     for iteration in range(1, time.max_iterations + 1):
-        system.iterate(steps)
-        new = [function[step].data for function in system.unknowns for step in steps]
-        changes = [0.0, *map(kernels.largest_difference, new, old)]
+        changes = [0.0, *stepper.correct(steps)]
         change = parallel.current().largest(math.inf if math.isnan(sum(changes)) else max(changes))
         if change <= tolerance:
             return iteration
         if not change < _DIVERGED:
             raise step_failure(system, steps[-1], "turned NaN or blew up")
-        old = new
     raise step_failure(
         system,
         steps[-1],

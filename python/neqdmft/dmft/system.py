@@ -1,6 +1,6 @@
 """The sites with their solvers, baths and lattice, and one iteration of them all."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import product
@@ -9,6 +9,7 @@ from time import perf_counter
 
 import numpy as np
 
+from neqdmft import parallel
 from neqdmft.arrays import RealArray
 from neqdmft.baths import BathRun
 from neqdmft.contour import EQUILIBRIUM, ContourGrid
@@ -23,6 +24,7 @@ from neqdmft.lattices.lead import END_SITES
 from neqdmft.lattices.patches import Patches
 from neqdmft.lattices.supercell import Supercell
 from neqdmft.models import Model
+from neqdmft.models.model import SPINS
 from neqdmft.site import Block, Site, rate_of
 from neqdmft.solvers import SolverRun
 from neqdmft.solvers.periodic_cluster import start_on_patches
@@ -48,6 +50,7 @@ class System:
         self.problem, self.grid, self.layout = problem, grid, problem.layout()
         self._lattice = problem.site_lattice
         self._weights = self.layout.weights
+        self._magnetic = not self.layout.symmetric and {*SPINS} <= {*problem.site_model.blocks}
         self._potentials = [grid.sample(p, p.name) for p in self.layout.potentials]
         self._potential_rates = [rate_of(grid, values) for values in self._potentials]
         models = self.layout.models or [problem.site_model] * self.layout.sites
@@ -124,14 +127,28 @@ class System:
 
     def iterate(self, steps: Sequence[int]) -> None:
         """Update the baths, the solvers and the lattice once, for steps that belong together."""
+        start = perf_counter()
+        for name in self.stages(steps):
+            end = perf_counter()
+            self.seconds[name] += end - start
+            start = end
+
+    def stages(self, steps: Sequence[int]) -> Iterator[str]:
+        """Do that, and yield the name of each stage once it is done."""
         for name in self.seconds:
-            start = perf_counter()
             if name == "solver":
                 self._solvers.update(steps)
             for update in self._stages.get(name, ()):
                 for step in steps:
                     update(step)
-            self.seconds[name] += perf_counter() - start
+            yield name
+
+    @property
+    def recordable(self) -> bool:
+        """Whether `stages` and `measure` take a `Recording` for the step."""
+        parts = self.problem.embedding, *self._solvers.runs.values(), *self._distinct_environments
+        alone = parallel.current().size == 1 and not self._stages["baths"]
+        return alone and all(part.recordable for part in parts)
 
     def density(self, step: int) -> float:
         """Return the mean number of electrons on a site."""
@@ -147,8 +164,8 @@ class System:
         for index, (site, weight) in enumerate(zip(self.sites, self._weights, strict=True)):
             own = dict(measured[index % len(measured)])  # DCA has one solver for all its sites
             values = {"density": site.density(step) + own.pop("localized_density", 0)} | own
-            if (moment := self._magnetization(site, step)) is not None:
-                values["magnetization"] = moment
+            if self._magnetic:
+                values["magnetization"] = _magnetization(site, step)
             found.add(values, weight)
             found.add_site(values, index)
             self._measure_potential_and_baths(found, index, step)
@@ -158,8 +175,8 @@ class System:
         totals = found.totals
         energies = "kinetic_energy", "interaction_energy", "potential_energy"
         totals["total_energy"] = sum(totals.get(name, 0) for name in energies)
-        if self.layout.sublattices > 1 and "magnetization" in totals:
-            totals["magnetization"] = self._magnetization(self.sites[0], step) or 0.0
+        if self._magnetic and self.layout.sublattices > 1:
+            totals["magnetization"] = _magnetization(self.sites[0], step)
         order = self.problem.embedding.order_parameters(self.sites, measured, step)
         return {**totals, **order, **found.local}
 
@@ -196,11 +213,6 @@ class System:
             bands=bands,
             clusters=clusters,
         )
-
-    def _magnetization(self, site: Site, step: int) -> float | None:
-        if self.layout.symmetric or not {"up", "down"} <= site.blocks.keys():
-            return None
-        return site.blocks["up"].density(step) - site.blocks["down"].density(step)
 
     def _measure_potential_and_baths(self, found: Observables, index: int, step: int) -> None:
         site, weight, potential = self.sites[index], self._weights[index], 0.0
@@ -250,6 +262,10 @@ class System:
                 made[key] = self._lattice.couple(cell, self.problem.field)
             environments[name] = made[key]
         return environments
+
+
+def _magnetization(site: Site, step: int) -> float:
+    return site.blocks["up"].density(step) - site.blocks["down"].density(step)
 
 
 def _add_baths(block: Block, baths: Sequence[BathRun], step: int) -> None:

@@ -21,6 +21,7 @@ class ChargeOrder(Embedding):
     """
 
     kind: ClassVar[str] = "charge_order"
+    recordable: ClassVar[bool] = True
 
     def layout(self, model: Model, lattice: Lattice) -> Layout:
         """Return one doubled cell for each block."""
@@ -49,7 +50,7 @@ class ChargeOrder(Embedding):
             site.density(step) + values.get("localized_density", 0)
             for site, values in zip(sites, measured, strict=True)
         ]
-        order = {"charge_order": float(signs @ densities)}
+        order = {"charge_order": signs.dot(densities)}
         if "f_density" in measured[0]:
-            order["f_order"] = float(signs @ [values["f_density"] for values in measured])
+            order["f_order"] = signs.dot([values["f_density"] for values in measured])
         return order

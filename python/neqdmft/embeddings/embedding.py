@@ -89,6 +89,8 @@ class Embedding(ABC):
     takes_baths: ClassVar[bool] = True
     isolated: ClassVar[bool] = False
     """Whether the impurities are solved without their surroundings, by `Solver.in_isolation`."""
+    recordable: ClassVar[bool] = False
+    """Whether its layout has no potentials, and `order_parameters` works with a recorded step."""
 
     def site_model(self, model: Model, lattice: Lattice) -> Model:
         """Return the model of one impurity, which is what the solver sees."""

@@ -21,6 +21,7 @@ class Neel(Embedding):
     """
 
     kind: ClassVar[str] = "neel"
+    recordable: ClassVar[bool] = True
 
     def layout(self, model: Model, lattice: Lattice) -> Layout:
         """Return one doubled cell, in which each spin hops to the other."""

@@ -73,6 +73,7 @@ class _BetheEnvironment(LocalEnvironment):
         self._grid = cell.blocks[0].green.grid
         super().__init__(cell, self._grid.sample(lattice.scale, "v"))
         self.unknowns = [block.lattice_hybridization for block in cell.blocks]
+        self.recordable = cell.blocks[0].green.orbitals == 1
         half = np.ones((cell.blocks[0].green.orbitals // 2,) * 2)
         self._signs = np.kron([[1, -1], [-1, 1]], half) if cell.nambu else None  # holes hop with −v
 

@@ -50,10 +50,13 @@ class Environment(ABC):
         The functions that the loop iterates, as for `SolverRun`.
     green
         The cell's local G with its elements between sites, if it has several.
+    recordable
+        As for `SolverRun`.
     """
 
     unknowns: Sequence[ContourFunction] = ()
     green: ContourFunction | None = None
+    recordable: bool = False
 
     @abstractmethod
     def guess(self) -> None:

@@ -4,6 +4,7 @@ from abc import abstractmethod
 
 from neqdmft.arrays import RealArray
 from neqdmft.contour import ContourFunction, Slice
+from neqdmft.contour.recording import at
 from neqdmft.lattices.lattice import Cell, Environment
 from neqdmft.site import Block, BlockDyson, rate_of
 
@@ -25,8 +26,8 @@ class LocalEnvironment(Environment):
         """Return the kinetic energy −i Tr (Δ ∗ G)^<, and the power of a changing v."""
         per_hopping = sum(self._hopping_energy(index, step) for index in range(len(self._blocks)))
         return {
-            "kinetic_energy": self._v[step] * per_hopping,
-            "power": self._rate[step] * per_hopping,
+            "kinetic_energy": at(self._v, step) * per_hopping,
+            "power": at(self._rate, step) * per_hopping,
         }
 
     @abstractmethod
@@ -36,7 +37,8 @@ class LocalEnvironment(Environment):
     def _hopping_energy(self, index: int, step: int) -> float:
         without_first_v = self._outside(index, step).scaled(right=self._v)
         product = without_first_v.convolve_at_equal_times(self._blocks[index].green[step])
-        return float(sum(product.diagonal().tolist()).imag)
+        energy: float = sum(product.diagonal().tolist()).imag
+        return energy
 
 
 class _Impurity:

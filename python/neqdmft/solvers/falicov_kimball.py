@@ -39,17 +39,20 @@ class FalicovKimballSolver(Solver):
 
 
 class _Run(SolverRun):
+    recordable = True
+
     def __init__(self, site: Site, f_density: float) -> None:
         self._site, self._block, self._mean = site, site.blocks["c"], f_density
         self._u, self._w = site.parameters["U"], f_density
-        self._dyson = BlockDyson(self._block)
+        self._dyson, self._shift = BlockDyson(self._block), -self._block.mean_field
         self._latest: dict[int, Slice] = {}
 
     def update(self, step: int) -> None:
         if step == EQUILIBRIUM:
             self._w = self._mean + self._imbalance()
             self._block.mean_field[:, 0, 0] = self._u * (self._w - 0.5)
-        g = self._dyson.step(step, -self._block.mean_field)
+            self._shift = -self._block.mean_field
+        g = self._dyson.step(step, self._shift)
         self._latest[step] = self._w * (1 - self._w) * g.scaled(right=self._u)
         self._block.write_self_energy(self._latest[step].scaled(left=self._u))
 

@@ -22,9 +22,12 @@ class SolverRun(ABC):
     unknowns
         Functions of its own that `update` reads before it writes them. The loop guesses each
         new step of these, mixes them in equilibrium, and iterates until they no longer change.
+    recordable
+        Whether its steps can be recorded once and replayed; see `neqdmft.contour.recording`.
     """
 
     unknowns: Sequence[ContourFunction] = ()
+    recordable: bool = False
 
     @abstractmethod
     def update(self, step: int) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from neqdmft.arrays import ComplexArray
 from neqdmft.contour import ContourFunction, Convolution, Slice
+from neqdmft.contour.recording import put
 from neqdmft.errors import InputError
 from neqdmft.site import BlockDyson, Site
 from neqdmft.solvers.weak_coupling.ladders import Ladders, Lines, Term
@@ -34,6 +35,7 @@ class BareExpansion:
                 self._held[step] = field.of(step, densities)
         self._inserts = scheme.order == 3 and not self._holds_all
         self._expands = scheme.tadpoles == "expanded" and scheme.order in (2, 3)
+        self.recordable = not (self._inserts or self._expands)
         self._lines = [_Right(site) for _ in self._weiss if self._inserts]
         self._sigmas = [_Right(site) for _ in self._lines if self._expands]
 
@@ -45,7 +47,7 @@ class BareExpansion:
         """Change the bold mean field into the scheme's; return the diagrams with one inserted."""
         step, field = lines[0].step, self._field
         if self._scheme.tadpoles != "bold":
-            field.values[step] = field.of(step, [line.density_matrix() for line in lines])
+            put(field.values, step, field.of(step, [line.density_matrix() for line in lines]))
         if not (self._inserts or self._expands):
             return []
         self._first[step] = field.values[step] - self._held[step]

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from neqdmft.arrays import ComplexArray, IndexArray
 from neqdmft.contour import ContourFunction, Convolution, Slice
+from neqdmft.contour.recording import at
 from neqdmft.site import Site
 from neqdmft.solvers.weak_coupling.tensors import ENERGY, Tensors
 
@@ -55,7 +56,7 @@ class Pairs:
             data = 1j * _part(x, a, a) * _part(y, b, b)
             if exchange and self.blocks[0] == self.blocks[1]:
                 data -= 1j * _part(x, a, b) * _part(y, b, a)
-        return Slice(x.grid, x.step, data, 1)
+        return type(x)(x.grid, x.step, data, 1)
 
     def closed(self, vertex: ComplexArray, ladder: ComplexArray, lines: Lines) -> ComplexArray:
         """Return the Σ of the first block, from T = vertex · ladder and the line that closes it."""
@@ -102,6 +103,13 @@ class Ladders:
         }
         self._times_bubble = {pairs: Convolution(f) for pairs, f in self._bubbles.items()}
 
+    @property
+    def scalar(self) -> bool:
+        """Whether every block has one orbital and a diagram, and every vertex is a real number."""
+        blocks = {path[0].blocks[0] for path in self._paths[2] if path in self._vertices}
+        numbers = self._orbitals == 1 and len(self._numbers) == len(self._vertices)
+        return numbers and len(blocks) == self._distinct
+
     def second_order(self, first: Lines, second: Lines, closing: Lines) -> list[Term]:
         """Return the diagram with the given propagators on its three lines."""
         return [
@@ -128,15 +136,17 @@ class Ladders:
 
     def self_energies(self, step: int, terms: Sequence[Term]) -> list[Slice]:
         """Return the sum of some diagrams, for each distinct block."""
-        sums: dict[int, ComplexArray] = {}
+        sums: dict[int, Slice] = {}
         for outer, inner, ladder, closing in terms:
             if (vertex := self._vertices.get((outer, inner))) is not None:
-                block, sigma = outer.blocks[0], outer.closed(vertex[step], ladder, closing)
+                sigma = closing[0].with_data(outer.closed(at(vertex, step), ladder, closing), 1)
+                block = outer.blocks[0]
                 sums[block] = sums[block] + sigma if block in sums else sigma
         if len(sums) < self._distinct:
             shape = len(self._grid.second_times(step)), self._orbitals, self._orbitals
-            sums = dict.fromkeys(range(self._distinct), np.zeros(shape, complex)) | sums
-        return [Slice(self._grid, step, sums[block], -1) for block in range(self._distinct)]
+            zero = Slice(self._grid, step, np.zeros(shape, complex), -1)
+            sums = dict.fromkeys(range(self._distinct), zero) | sums
+        return [sums[block] for block in range(self._distinct)]
 
     def correlations(self, terms: Sequence[Term], green: Lines) -> ComplexArray:
         """Return what each term of the tensors has beyond Wick's theorem.
@@ -149,7 +159,7 @@ class Ladders:
             rows = [row.convolve_at_equal_times(back) for row in _squares(back, ladder)]
             pair_density = rows[0] if len(rows) == 1 else np.concatenate(rows)
             elements = self._elements[outer, inner].reshape(len(total), -1)
-            total += elements.dot(pair_density[: len(inner)].T.ravel())
+            total = total + elements.dot(pair_density[: len(inner)].T.ravel())
         return total * (0.5j * self._blocks / self._distinct)
 
     def _scattered(self, left: Slice, rows: Pairs, columns: Pairs) -> ComplexArray:

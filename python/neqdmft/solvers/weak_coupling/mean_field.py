@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neqdmft.arrays import ComplexArray
+from neqdmft.contour.recording import at
 from neqdmft.site import Site
 from neqdmft.solvers.weak_coupling.tensors import ENERGY, Tensors
 
@@ -30,12 +31,12 @@ class MeanField:
 
     def tadpole(self, step: int, densities: ArrayLike) -> ComplexArray:
         """Return V_abcd ρ_db."""
-        flat: ComplexArray = self._weights[step].dot(
+        flat: ComplexArray = at(self._weights, step).dot(
             self._kernel.dot(np.asarray(densities).ravel())
         )
         return flat.reshape(self.values.shape[1:])
 
     def of(self, step: int, densities: ArrayLike) -> ComplexArray:
         """Return the tadpole with the Hamiltonian's one-body terms."""
-        total: ComplexArray = self._one_body[step] + self.tadpole(step, densities)
+        total: ComplexArray = at(self._one_body, step) + self.tadpole(step, densities)
         return total

@@ -6,6 +6,8 @@ from functools import partial
 from typing import ClassVar
 
 from neqdmft.contour import Slice
+from neqdmft.contour.recording import Recording, at, put
+from neqdmft.errors import InputError
 from neqdmft.lattices import Lattice
 from neqdmft.models import Hubbard, Model
 from neqdmft.site import Site
@@ -18,8 +20,14 @@ _SPIN = {"up": 1, "down": -1}
 class WeakCouplingRun(SolverRun):
     """Σ = Hartree + U(t) S(t, t′), where `diagrams` gives S for each spin."""
 
-    def __init__(self, site: Site, diagrams: Callable[[int], Mapping[str, Slice]]) -> None:
-        self._site, self._diagrams = site, diagrams
+    def __init__(
+        self,
+        site: Site,
+        diagrams: Callable[[int], Mapping[str, Slice]],
+        *,
+        recordable: bool = False,
+    ) -> None:
+        self._site, self._diagrams, self.recordable = site, diagrams, recordable
         self._latest: dict[int, Mapping[str, Slice]] = {}
 
     def update(self, step: int) -> None:
@@ -27,9 +35,16 @@ class WeakCouplingRun(SolverRun):
         site = self._site
         u, zeeman = site.parameters["U"], site.parameters["zeeman"]
         for spin, block in site.distinct.items():
-            hartree = u[step] * (site.blocks[_OPPOSITE[spin]].density(step) - 0.5)
-            block.mean_field[step] = hartree - _SPIN[spin] * zeeman[step]
-        diagrams = self._latest[step] = self._diagrams(step)
+            hartree = at(u, step) * (site.blocks[_OPPOSITE[spin]].density(step) - 0.5)
+            put(block.mean_field, step, hartree - _SPIN[spin] * at(zeeman, step))
+        try:
+            diagrams = self._latest[step] = self._diagrams(step)
+        except (TypeError, IndexError, AttributeError, InputError) as error:
+            if not isinstance(step, Recording):
+                raise
+            raise InputError(
+                f"the solver's diagrams cannot be recorded ({error}); set recordable = False"
+            ) from error
         for spin, block in site.distinct.items():
             block.write_self_energy(diagrams[spin].scaled(left=u))
 
@@ -47,9 +62,17 @@ class WeakCouplingRun(SolverRun):
 
 
 class WeakCoupling(Solver):
-    """The base of solvers for the Hubbard model that add diagrams to the Hartree term."""
+    """The base of solvers for the Hubbard model that add diagrams to the Hartree term.
+
+    Attributes
+    ----------
+    recordable
+        Set it if `diagrams` only combines slices, in the same way at every step. On the Bethe
+        lattice it is then called for the first steps alone, and the kernels replay it.
+    """
 
     models: ClassVar[tuple[type[Model], ...]] = (Hubbard,)
+    recordable: ClassVar[bool] = False
 
     @abstractmethod
     def diagrams(self, site: Site, step: int) -> Mapping[str, Slice]:
@@ -57,4 +80,4 @@ class WeakCoupling(Solver):
 
     def start(self, site: Site, lattice: Lattice) -> SolverRun:
         """Return the solver's state for one site."""
-        return WeakCouplingRun(site, partial(self.diagrams, site))
+        return WeakCouplingRun(site, partial(self.diagrams, site), recordable=self.recordable)

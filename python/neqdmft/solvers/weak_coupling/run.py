@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from neqdmft.contour import Slice
+from neqdmft.contour.recording import at, put
 from neqdmft.manybody import Operator
 from neqdmft.models import OperatorModel
 from neqdmft.site import Site, rate_of
@@ -45,6 +46,8 @@ class PerturbationRun(SolverRun):
             self._bare = BareExpansion(site, scheme, self._field, self._ladders)
         if scheme.order == 4:
             self._fourth = FourthOrder(site.grid, site.parameters["U"], bare=bare)
+        self.recordable = scheme.order == 2 and self._ladders.scalar
+        self.recordable &= self._bare is None or self._bare.recordable
         self._latest: dict[int, tuple[list[Term], Slice | None]] = {}
 
     def update(self, step: int) -> None:
@@ -55,7 +58,7 @@ class PerturbationRun(SolverRun):
     def self_energies(self, step: int) -> list[Slice]:
         """Write the mean field, and return the rest of Σ for each distinct block."""
         lines, field = [block.green[step] for block in self._blocks], self._field
-        field.values[step] = field.of(step, [line.density_matrix() for line in lines])
+        put(field.values, step, field.of(step, [line.density_matrix() for line in lines]))
         if self._bare:
             lines = self._bare.lines(step)
         terms = self._ladders.second_order(lines, lines, lines)
@@ -63,8 +66,8 @@ class PerturbationRun(SolverRun):
             terms += self._bare.tadpoles(lines, terms)
         if self._order == 3:
             terms += self._ladders.third_order(lines)
-        for index, block in enumerate(self._blocks):
-            block.mean_field[step] = field.values[step, index]
+        for block, value in zip(self._blocks, at(field.values, step), strict=True):
+            put(block.mean_field, step, value)
         sigma = self._ladders.self_energies(step, terms)
         fourth = self._fourth.diagrams(lines[0]) if self._fourth else None
         self._latest[step] = terms, fourth
@@ -79,8 +82,6 @@ class PerturbationRun(SolverRun):
         if fourth:
             double = fourth.convolve_at_equal_times(green[0])[0, 0].imag
             means += tensors.two_body[:, 0, 1, 0, 1] * double
-        real = means.real
-        parts = (tensors.weights[step] * real).tolist()
-        values = {name: sum(parts[own]) for name, own in tensors.terms.items()}
-        values["power"] = float(self._rates[step].dot(real[tensors.terms[ENERGY]]))
-        return values
+        parts = (at(tensors.weights, step) * means).tolist()
+        values = {name: sum(parts[own]).real for name, own in tensors.terms.items()}
+        return values | {"power": at(self._rates, step).dot(means[tensors.terms[ENERGY]]).real}
