@@ -4,8 +4,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 import neqdmft as nq
+from neqdmft.contour.recording import Recording
+from neqdmft.dmft.stepping import Replay
 from neqdmft.dmft.system import System
 
 
@@ -30,16 +33,19 @@ def stopped_at(step, nouns, path, **options):
 @contextmanager
 def watching(action=None):
     """Yield the list of the steps that are iterated; `action` is called before each."""
-    steps, iterate = [], System.iterate
+    steps = []
 
-    def watched(system, together):
-        if action:
-            action(together)
-        steps.extend(together)
-        iterate(system, together)
+    def watched(iterate):
+        def call(owner, together):
+            if not isinstance(together[0], Recording):
+                if action:
+                    action(together)
+                steps.extend(together)
+            return iterate(owner, together)
 
-    System.iterate = watched
-    try:
+        return call
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(System, "iterate", watched(System.iterate))
+        patch.setattr(Replay, "correct", watched(Replay.correct))
         yield steps
-    finally:
-        System.iterate = iterate

@@ -30,9 +30,9 @@ class ConvergenceError(NeqdmftError, RuntimeError):
         The result up to the last good step, or None if there was none.
     """
 
-    def __init__(self, message: str, time: float | None = None) -> None:
+    def __init__(self, message: str, t: float | None = None) -> None:
         super().__init__(message)
-        self.t = time
+        self.t = t
         self.partial: Any = None
 
 

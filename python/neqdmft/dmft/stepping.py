@@ -112,5 +112,5 @@ def step_failure(system: System, step: int, what: str) -> ConvergenceError:
     return ConvergenceError(
         f"at t = {t:.6g} the solution {what}; lower dt, and if it then fails at the same time, "
         "the approximation has broken down: use a solver that suits this interaction",
-        time=t,
+        t,
     )

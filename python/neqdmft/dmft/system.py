@@ -146,9 +146,13 @@ class System:
     @property
     def recordable(self) -> bool:
         """Whether `stages` and `measure` take a `Recording` for the step."""
-        parts = self.problem.embedding, *self._solvers.runs.values(), *self._distinct_environments
-        alone = parallel.current().size == 1 and not self._stages["baths"]
-        return alone and all(part.recordable for part in parts)
+        return (
+            parallel.current().size == 1
+            and not self._stages["baths"]
+            and self.problem.embedding.recordable
+            and all(run.recordable for run in self._solvers.runs.values())
+            and all(environment.recordable for environment in self._distinct_environments)
+        )
 
     def density(self, step: int) -> float:
         """Return the mean number of electrons on a site."""
