@@ -34,7 +34,8 @@ def dimer(u, h, beta):
     c = np.array([reduce(np.kron, [sign] * i + [lower] + [one] * (3 - i)) for i in range(4)])
     n = [x.T @ x - np.eye(16) / 2 for x in c]
     free = np.einsum("ab,aji,bjk->ik", np.kron(one, h), c, c)
-    energies, states = np.linalg.eigh(free + u * (n[0] @ n[2] + n[1] @ n[3]))
+    left, right = np.broadcast_to(u, 2)
+    energies, states = np.linalg.eigh(free + left * n[0] @ n[2] + right * n[1] @ n[3])
     weights, x = softmax(-beta * energies), states.T @ c[:2] @ states
 
     def sigma(z):
@@ -87,6 +88,29 @@ def test_doped_dimers_between_leads_against_their_transmission():
     for name in ["left_lead_current", "right_lead_current", "bond_current[1]"]:
         assert result.observables[name] == pytest.approx(current, abs=1e-7)
     assert result.statistics.drift["density"] < 1e-9
+
+
+@pytest.mark.slow
+def test_unequal_sites_between_leads_against_their_transmission(tmp_path):
+    u, potential = np.array([2, 0, 0.5, 1]), np.array([0.4, -0.2, 0, 0.3])
+    sites = {"parameters": {"U": u}, "potential": potential}
+    result = solve(nq.Hubbard(U=7, mu=0.3), between_leads(4), 60, accuracy=1e-4, **sites)
+    sigmas = []
+    for own in np.s_[:2], np.s_[2:]:
+        sigma, _ = dimer(u[own], np.diag(potential[own] + 0.7) - 1, 60)
+        sigmas.append(lambda z, sigma=sigma, own=own: sigma(z) + np.diag(potential[own]))
+    result.save(tmp_path / "steady.h5")
+    loaded = nq.load(tmp_path / "steady.h5")
+    assert loaded.input["embedding"]["parameters"] == {"U": u.tolist()}
+    assert loaded.profile("bond_current")[1] == pytest.approx(transport(sigmas, 0.3, 60), abs=1e-7)
+    densities, found = loaded.profile("density"), loaded.observables
+    assert [*densities.axes] == ["site"]
+    assert densities.plot().axes[0].lines
+    np.testing.assert_allclose(densities, 2 * loaded.green["up"].density_matrix()[0].diagonal())
+    assert found["potential_energy"] == pytest.approx(potential @ densities / 4)
+    energies = u * (loaded.profile("double_occupancy") - densities / 2 + 0.25)
+    np.testing.assert_allclose(loaded.profile("interaction_energy"), energies, atol=1e-9)
+    assert found["interaction_energy"] == pytest.approx(energies.mean())
 
 
 def test_the_variational_condition_holds_in_each_cluster():
@@ -156,13 +180,16 @@ def test_the_spectrum_of_a_momentum_is_periodised(chain):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the density drifts")
-def test_a_transient_run_between_leads_ends_in_the_steady_state():
+@pytest.mark.parametrize(
+    "sites", [{}, {"parameters": {"U": [1.2, 0.5], "zeeman": [0, 0.2]}, "potential": [0.2, -0.1]}]
+)
+def test_a_transient_run_between_leads_ends_in_the_steady_state(sites):
     left, right = (Lead(coupling=1.6, v=2, bias=bias) for bias in (0.8, -0.3))
     common = {
         "model": nq.Hubbard(U=2, mu=0.3),
         "lattice": nq.OpenChain(sites=2, v=0.3, left=left, right=right),
         "solver": nq.Exact(),
-        "embedding": CPT(cluster=[1]),
+        "embedding": CPT(cluster=[1], **sites),
     }
     steady = nq.solve(time=nq.Steady(beta=2, accuracy=1e-5), **common)
     transient = nq.solve(time=nq.Transient(beta=2, t_max=16, dt=0.08), **common)
@@ -188,6 +215,8 @@ def test_peaks_that_the_grid_misses_are_named():
         ({"time": nq.Floquet(frequency=1, beta=2)}, "no unique state in a field"),
         ({"field": nq.Field(E=1)}, "no unique state in a field"),
         ({"baths": []}, "without dissipation"),
+        ({"embedding": CPT(cluster=[2], potential=[0, "t"])}, "potential depends on time"),
+        ({"embedding": CPT(cluster=[2], parameters={"U": [1, "t"]})}, "U depends on time"),
         ({"embedding": None}, "without the embedding cpt; these do: ipt"),
         (
             {"time": nq.Steady(), "baths": [nq.FermionBath(gamma=1, beta=b) for b in (1, 2)]},

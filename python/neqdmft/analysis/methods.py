@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping
-from itertools import count, takewhile
 from operator import attrgetter
 
 import numpy as np
@@ -14,6 +13,7 @@ from neqdmft.analysis.conductivity import Conductivities
 from neqdmft.analysis.distribution import Distributions
 from neqdmft.analysis.labelled import Axis, Labelled
 from neqdmft.analysis.momenta import Momenta, chosen_states, orbital_list
+from neqdmft.analysis.profiles import profile
 from neqdmft.analysis.spectra import Spectra
 from neqdmft.arrays import RealArray
 from neqdmft.contour import ContourFunction, Slice
@@ -132,13 +132,7 @@ class Analysis(Spectra, Distributions, Conductivities):
 
         It gathers ``name[0]``, ``name[1]``, … of `observables`.
         """
-        known = [key.removesuffix("[0]") for key in self.observables if key.endswith("[0]")]
-        if not known:
-            raise InputError("only the layers and real_space embeddings measure site by site")
-        checks.choice("name", name, known)
-        keys = [*takewhile(self.observables.__contains__, (f"{name}[{n}]" for n in count()))]
-        axes = [Axis("t", self.state.grid.t), Axis("site", np.arange(len(keys), dtype=float))]
-        return Labelled.of(name, np.transpose([self.observables[key] for key in keys]), axes)
+        return profile(self.observables, name, Axis("t", self.state.grid.t))
 
     def to_csv(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the times and all observables as columns, and any errors as ``<name>_error``."""

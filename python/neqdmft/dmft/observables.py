@@ -2,9 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
+
+from neqdmft.arrays import RealArray
 from neqdmft.embeddings import Layout
-from neqdmft.models.cluster import per_site
+from neqdmft.models.cluster import each_site, per_site
+from neqdmft.models.model import SPINS
+from neqdmft.site import Site
 
 
 class Observables:
@@ -30,8 +36,30 @@ class Observables:
                 shared[name] = value
         self.add(shared, copies / self._layout.cell_size)
 
-    def add_site(self, values: Mapping[str, float], site: int) -> None:
-        """Keep the values of one site under their own names, if the layout tells sites apart."""
+    def add_sites(self, measured: Mapping[str, float], site: Site, index: int, step: int) -> None:
+        """Keep the values of an impurity's sites, if the layout tells sites apart."""
         if self._layout.models:
-            kept = (name for name in values if name != "power" and "[" not in name)
-            self.local |= {f"{name}[{site}]": values[name] for name in kept}
+            self.local |= site_by_site(self._layout, index, measured, occupations(site, step))
+
+
+def occupations(site: Site, step: int) -> dict[str, RealArray]:
+    """Return the electrons in each orbital, by block."""
+    return {name: g[step].density_matrix().diagonal().real for name, g in site.green.items()}
+
+
+def site_by_site(
+    layout: Layout, index: int, measured: Mapping[str, Any], electrons: Mapping[str, RealArray]
+) -> dict[str, Any]:
+    """Return ``density[n]`` and so on, for the lattice's sites in the impurity of this index.
+
+    It takes what the solver has measured there, and each block's electrons with the orbital as
+    their first axis.
+    """
+    size, found = layout.cluster_sites, {}
+    for n, own in enumerate(each_site(measured, size)):
+        blocks = {name: np.split(x, size)[n].sum(axis=0) for name, x in electrons.items()}
+        values = {"density": sum(blocks.values()) + own.pop("localized_density", 0)} | own
+        if not layout.symmetric and {*SPINS} <= blocks.keys():
+            values["magnetization"] = blocks["up"] - blocks["down"]
+        found |= {f"{name}[{index * size + n}]": x for name, x in values.items()}
+    return found

@@ -107,6 +107,8 @@ class Problem:
             )
         if isinstance(self.solver, Perturbative) and isinstance(self.site_model, Cluster):
             size, remedy = self.solver.memory(model, 0), "use a smaller cluster, or dca"
+            if self.layout().models:  # each site's observables have a vertex too
+                size *= self.site_model.size + 1
             checks.fits_in_memory(f"the vertex of {self.site_model.size} sites", size, remedy)
 
     def _objection(self, solver: type[Solver], model: Model, lattice: Lattice) -> str | None:
@@ -129,14 +131,15 @@ class Problem:
     def impurity_models(self) -> Sequence[Model]:
         """The models that the solver works on: one, unless the sites differ."""
         if isinstance(lattice := self.site_lattice, Patches):
-            return [Cluster.of(self.model, lattice.superlattice.size)]
-        return self.layout().models or [self.site_model]
+            return [Cluster.of([self.model] * lattice.superlattice.size)]
+        return self.layout().impurity_models() or [self.site_model]
 
     def parameters(self) -> dict[str, list[Parameter]]:
-        """Return each parameter of all those models, and the sites' ``potential`` if any."""
-        each = [model.parameters() for model in self.impurity_models]
+        """Return each parameter of the model, site by site if they differ, and any potential."""
+        layout = self.layout()
+        each = [model.parameters() for model in layout.models or [self.model]]
         parameters = {name: [own[name] for own in each] for name in each[0]}
-        potentials = [*self.layout().potentials]
+        potentials = [*layout.potentials]
         return parameters | {"potential": potentials} if potentials else parameters
 
     def layout(self) -> Layout:

@@ -14,7 +14,7 @@ from neqdmft.arrays import RealArray
 from neqdmft.baths import BathRun
 from neqdmft.contour import EQUILIBRIUM, ContourGrid
 from neqdmft.dmft.leads import Contact
-from neqdmft.dmft.observables import Observables
+from neqdmft.dmft.observables import Observables, occupations
 from neqdmft.dmft.problem import Problem
 from neqdmft.dmft.site_solvers import SiteSolvers, equilibrium_values, set_equilibrium_values
 from neqdmft.dmft.state import Clusters, State
@@ -51,9 +51,12 @@ class System:
         self._lattice = problem.site_lattice
         self._weights = self.layout.weights
         self._magnetic = not self.layout.symmetric and {*SPINS} <= {*problem.site_model.blocks}
-        self._potentials = [grid.sample(p, p.name) for p in self.layout.potentials]
+        orbitals = problem.site_model.orbitals
+        self._potentials = self.layout.orbital_potentials(
+            lambda p: grid.sample(p, p.name), orbitals
+        )
         self._potential_rates = [rate_of(grid, values) for values in self._potentials]
-        models = self.layout.models or [problem.site_model] * self.layout.sites
+        models = self.layout.impurity_models() or [problem.site_model] * self.layout.sites
         self.sites = [self._new_site(model, index) for index, model in enumerate(models)]
         for index, partner in self.layout.partners.items():
             self.sites[index].partner = self.sites[partner]
@@ -96,7 +99,7 @@ class System:
             site.set_levels({name: seed * matrix for (i, name), matrix in seeds if i == index})
         for site, potential in zip(self.sites, self._potentials, strict=False):
             for block in site.distinct.values():
-                block.level += potential[:, None, None] * np.eye(site.model.orbitals)
+                block.level += potential[:, :, None] * np.eye(site.model.orbitals)
 
     def order(self) -> float:
         """Return the order parameter on which the seed acts, in equilibrium."""
@@ -171,7 +174,7 @@ class System:
             if self._magnetic:
                 values["magnetization"] = _magnetization(site, step)
             found.add(values, weight)
-            found.add_site(values, index)
+            found.add_sites(measured[index % len(measured)], site, index, step)
             self._measure_potential_and_baths(found, index, step)
         for environment in self._distinct_environments:
             copies = len(self.environments) / len(self._distinct_environments)
@@ -221,13 +224,14 @@ class System:
     def _measure_potential_and_baths(self, found: Observables, index: int, step: int) -> None:
         site, weight, potential = self.sites[index], self._weights[index], 0.0
         if self._potentials:
-            potential, rate = self._potentials[index][step], self._potential_rates[index][step]
-            found.add({"potential_energy": potential, "power": rate}, weight * site.density(step))
+            levels, rates = self._potentials[index][step], self._potential_rates[index][step]
+            electrons, potential = sum(occupations(site, step).values()), levels[0]
+            found.add({"potential_energy": levels @ electrons, "power": rates @ electrons}, weight)
         copies, own = len(site.blocks) / len(site.distinct), len(self.problem.baths)
         for baths in (self._baths[block] for block in site.distinct.values()):
             for number, bath in enumerate(baths[:own]):
                 flows = dict(bath.measure(step))
-                if "energy_flow" in flows:  # The bath takes the potential for a part of μ.
+                if "energy_flow" in flows:  # The bath takes the first potential for a part of μ.
                     flows["energy_flow"] += potential * flows.get("particle_flow", 0)
                 found.add(flows, copies * weight, f"_{number}")
             for contact in baths[own:]:

@@ -20,6 +20,12 @@ class CPT(OpenClusters):
     cluster
         The number of unit cells along each axis, such as ``[2]`` or ``[2, 2]``. It must divide
         the lattice's `mesh`, or the `sites` of an open chain.
+    parameters
+        Arguments of the model that differ, each as a list over the sites: ``{"U": [2, 0, 0, 0]}``.
+        These are all sites of an open chain, or on a periodic lattice those of one cluster.
+    potential
+        The energy of an electron on each of those sites. With it or with `parameters`, observables
+        are also given site by site, as ``density[0]`` and so on.
     variational
         For steady states, the one-body terms of each cluster that are varied until their means
         there are those in the whole system: ``"mu"`` or ``"levels"``, and ``"hoppings"``.

@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from neqdmft.arrays import RealArray
 from neqdmft.errors import InputError
@@ -12,6 +14,7 @@ from neqdmft.fields import BaseField
 from neqdmft.inputs.parameters import Parameter
 from neqdmft.lattices import Lattice
 from neqdmft.models import Model
+from neqdmft.models.cluster import Cluster
 from neqdmft.site import Site
 
 
@@ -40,7 +43,8 @@ class Layout:
     cluster_sites
         The number of the lattice's sites in each impurity.
     models, potentials
-        The model and the on-site energy of each site, if they differ from site to site.
+        The model and the on-site energy of each of the lattice's sites, impurity by impurity, if
+        they differ from site to site.
     """
 
     sites: int
@@ -64,6 +68,21 @@ class Layout:
         """Return the layout with one site for each class, given the class of each site."""
         cells = {n: [(classes[site], b) for site, b in cell] for n, cell in self.cells.items()}
         return replace(self, sites=max(classes) + 1, cells=cells)
+
+    def impurity_models(self) -> list[Model]:
+        """Return the model of each impurity, if there are `models`."""
+        size = self.cluster_sites
+        firsts = range(0, len(self.models), size)
+        return [Cluster.of(self.models[n : n + size], resolved=True) for n in firsts]
+
+    def orbital_potentials(
+        self, sample: Callable[[Parameter], RealArray], orbitals: int
+    ) -> list[RealArray]:
+        """Return any `potentials` for each impurity, with axes (time, orbital)."""
+        if not self.potentials:
+            return []
+        values = np.transpose([sample(potential) for potential in self.potentials])
+        return np.hsplit(np.repeat(values, orbitals // self.cluster_sites, axis=1), self.sites)
 
     @property
     def weights(self) -> list[float]:

@@ -39,10 +39,15 @@ class Inhomogeneous(Embedding):
     def layout(self, model: Model, lattice: Lattice) -> Layout:
         """Return one cell of all sites for each block."""
         sites = self.site_lattice(lattice, None).cell_sites(model.orbitals)
+        return self._site_by_site(Layout.plain(model, sites), model)
+
+    def _site_by_site(self, plain: Layout, model: Model) -> Layout:
+        """Return a layout with the model and the potential of each of the lattice's sites."""
+        sites = plain.sites * plain.cluster_sites
         models = self._models(model, sites)
         potentials = () if self.potential is None else one_each("potential", self.potential, sites)
-        plain = Layout.plain(model, sites, models=models, potentials=potentials)
-        return replace(plain, symmetric=all(own.spin_symmetric for own in models))
+        symmetric = all(own.spin_symmetric for own in models)
+        return replace(plain, symmetric=symmetric, models=models, potentials=potentials)
 
     def _models(self, model: Model, sites: int) -> list[Model]:
         known = [field.name for field in fields(model) if field.init and field.name not in _COMMON]

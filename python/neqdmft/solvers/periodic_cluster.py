@@ -30,7 +30,7 @@ class _RealSpaceRun(SolverRun):
     def __init__(self, solver: Solver, sites: Sequence[Site], patches: Patches) -> None:
         first, self._superlattice = sites[0], patches.superlattice
         self._grid, self._gives_self_energy = first.grid, solver.gives_self_energy
-        model = Cluster.of(first.model, self._superlattice.size)
+        model = Cluster.of([first.model] * self._superlattice.size)
         grid = self._grid
         function = storage_size(grid.steps, len(grid.tau), compression=grid.compression)
         checks.fits_in_memory(

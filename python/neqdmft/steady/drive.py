@@ -58,9 +58,10 @@ class Drive:
         probes = period * _PERIODS * ((np.arange(_SAMPLES) + np.sqrt(0.5)) / _SAMPLES) ** 2
         both = np.concatenate([probes, probes % period])
 
-        parameters = problem.model.parameters() | {"v": problem.lattice.scale}
-        local = np.stack([parameter(t) for parameter in parameters.values()], axis=1)
-        for name, parameter in parameters.items():
+        named = problem.parameters() | {"v": [problem.lattice.scale]}
+        parameters = [(name, parameter) for name, each in named.items() for parameter in each]
+        local = np.stack([parameter(t) for _, parameter in parameters], axis=1)
+        for name, parameter in parameters:
             _require_period(problem, name, parameter(both))
         for side, lead in problem.lattice.leads.items():
             for values in lead.samples(both):

@@ -46,7 +46,11 @@ class IsolatedRun(SteadyRun):
         self._terms = _varied_terms(site, cpt, first)
         self.variables = np.zeros(len(self._terms))
 
-        onsite = quadratic(model.fermions(), np.array([b.onsite[0] for b in site.blocks.values()]))
+        # The hopping within the cluster, and any potential.
+        levels = np.array([block.level[0] for block in site.blocks.values()])
+        onsite = quadratic(
+            model.fermions(), levels + site.parameters["mu"][0] * np.eye(model.orbitals)
+        )
         varied = [quadratic(model.fermions(), term) for term in self._terms.values()]
         fermions = self._composites.fermions
         self._blocks = blocks = Blocks(

@@ -26,10 +26,10 @@ def first_grid(drive: Drive, nodes: tuple[int, ...]) -> FrequencyGrid:
     """Return a coarse grid whose tails begin beyond the problem's energies."""
     problem, time = drive.problem, drive.problem.time
     t = drive.period * np.arange(64.0) / 64
-    sizes = {name: float(np.abs(p(t)).max()) for name, p in problem.model.parameters().items()}
+    sizes = {n: float(np.abs([p(t) for p in x]).max()) for n, x in problem.parameters().items()}
     band = problem.lattice.spectrum(np.abs(problem.lattice.scale(t)).max())
     energy = min(max(band.highest, -band.lowest), abs(band.highest + band.lowest) + 4 * band.spread)
-    energy += problem.model.excitation_energy(sizes) + sizes["mu"]
+    energy += problem.model.excitation_energy(sizes) + sizes["mu"] + sizes.get("potential", 0)
     energy += max((bath.excitation_energy() for bath in problem.baths), default=0)
     energy += max((abs(x.bias_parameter(t)[0]) for x in problem.lattice.leads.values()), default=0)
     betas = problem.betas

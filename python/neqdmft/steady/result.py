@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from neqdmft.analysis.labelled import Labelled
+from neqdmft.analysis.profiles import profile
 from neqdmft.arrays import ComplexArray, RealArray
 from neqdmft.contour.slices import block_diagonal
 from neqdmft.dmft.local_green import within_parts
@@ -100,6 +102,13 @@ class SteadyResult(SteadySpectra, SteadyConductivity):
         """The part of Σ that is local in time, such as the Hartree term, over `t`."""
         sites = self.state.sites
         return {n: block_diagonal([site[n].mean_field for site in sites]) for n in sites[0]}
+
+    def profile(self, name: str) -> Labelled:
+        """Return an observable of each site or bond, with the one axis ``site``.
+
+        It gathers ``name[0]``, ``name[1]``, … of `observables`.
+        """
+        return profile(self.observables, name)
 
     def summary(self) -> SteadySummary:
         """Return all of the result that is small."""

@@ -62,9 +62,13 @@ class SteadyBlock:
         h = self.level + self.mean_field - (0 if onsite else self.onsite)
         return inverse_green(h, self.self_energy + self.bath)
 
+    def occupations(self) -> RealArray:
+        """Return the electrons in each orbital, with axes (orbital, time)."""
+        return np.asarray(np.einsum("taa->at", self.green.density_matrix()).real)
+
     def density(self) -> RealArray:
         """Return the number of electrons in this block over the period."""
-        return np.asarray(np.trace(self.green.density_matrix(), axis1=1, axis2=2).real)
+        return np.asarray(self.occupations().sum(axis=0))
 
 
 class SteadySite:

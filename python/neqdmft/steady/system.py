@@ -9,11 +9,14 @@ import numpy as np
 
 from neqdmft.arrays import RealArray
 from neqdmft.baths import FermionBath, PhononBath
+from neqdmft.dmft.observables import site_by_site
 from neqdmft.dmft.periodic import Floquet
 from neqdmft.embeddings import CPT
 from neqdmft.frequency import FloquetFunction, FrequencyGrid
 from neqdmft.lattices import Bethe, OpenChain
 from neqdmft.lattices.lead import END_SITES
+from neqdmft.models import Model
+from neqdmft.models.cluster import of_whole
 from neqdmft.models.operator_model import PROBABILITY
 from neqdmft.solvers import Exact
 from neqdmft.steady.baths import bath_self_energy, flows, lead_self_energy, particle_flow
@@ -44,7 +47,9 @@ class SteadySystem:
         self.problem = problem = drive.problem
         self.layout, self._baths = problem.layout(), problem.thermal_baths
         self._model = problem.site_model
-        self.sites = [self._new_site() for _ in range(self.layout.sites)]
+        models = self.layout.impurity_models() or [self._model] * self.layout.sites
+        self.sites = [self._new_site(model) for model in models]
+        self._potentials = self.layout.orbital_potentials(lambda p: p(grid.t), self._model.orbitals)
         self.blocks = [block for site in self.sites for block in site.distinct.values()]
         self._bath_terms = [bath_self_energy(*b, grid, self._model.orbitals) for b in self._baths]
         self._leads = self._attach_leads()
@@ -155,13 +160,20 @@ class SteadySystem:
             for name, value in values.items():
                 totals[name + suffix] += weight * value / self._share(name)
 
-        for solver in self.solvers:
-            count(solver.measure(), 1)
+        for index, (site, solver) in enumerate(zip(self.sites, self.solvers, strict=True)):
+            count(of_whole(measured := solver.measure()), 1)
+            if self.layout.models:
+                electrons = {name: block.occupations() for name, block in site.blocks.items()}
+                count(site_by_site(self.layout, index, measured, electrons), 1)
+        for site, potential in zip(self.sites, self._potentials, strict=False):
+            for block in site.blocks.values():
+                count({"potential_energy": (potential.T * block.occupations()).sum(axis=0)}, 1)
         totals.pop("localized_density", None)
         first, names = self.sites[0], len(self.layout.cells)
         for cell in self.cells:
             count(cell.measure(), names / len(self.cells) / self.layout.sublattices)
         totals["total_energy"] = totals["kinetic_energy"] + totals["interaction_energy"]
+        totals["total_energy"] += totals.get("potential_energy", 0)
         for index, ((bath, _), term) in enumerate(zip(self._baths, self._bath_terms, strict=True)):
             for green in (block.green for block in self.blocks):
                 values = flows(bath, term(green), green, first.parameters["mu"])
@@ -236,9 +248,11 @@ class SteadySystem:
             for name, block in site.distinct.items():
                 seed = self._seed * self.layout.seed.get((index, name), 0 * one)
                 block.level[:] = block.onsite + seed - site.parameters["mu"][:, None, None] * one
+        for site, potential in zip(self.sites, self._potentials, strict=False):
+            for block in site.distinct.values():
+                block.level += potential[:, :, None] * one
 
-    def _new_site(self) -> SteadySite:
-        model = self._model
+    def _new_site(self, model: Model) -> SteadySite:
         blocks = {name: SteadyBlock.empty(self.grid, model.orbitals) for name in model.blocks}
         if self.layout.symmetric:
             blocks = dict.fromkeys(blocks, blocks[model.blocks[0]])
