@@ -155,6 +155,7 @@ def check_cpt_dual_fermions(s):
     for case in s.cases:
         _, reference, zeroth, first = (s.errors[case, method] for method in s.methods)
         assert reference > zeroth > 3 * first
+    assert s.apart[s.result.t < 2].max() < 0.02  # until the end of the short chain is felt
 
 
 def check_three_orbitals(s):

@@ -181,7 +181,7 @@ def test_the_spectrum_of_a_momentum_is_periodised(chain):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the density drifts")
 @pytest.mark.parametrize(
-    "sites", [{}, {"parameters": {"U": [1.2, 0.5], "zeeman": [0, 0.2]}, "potential": [0.2, -0.1]}]
+    "sites", [{}, {"parameters": {"U": [1.8, 0], "zeeman": [0, 0.05]}, "potential": [0.05, -0.05]}]
 )
 def test_a_transient_run_between_leads_ends_in_the_steady_state(sites):
     left, right = (Lead(coupling=1.6, v=2, bias=bias) for bias in (0.8, -0.3))

@@ -55,7 +55,7 @@ def site_by_site(
     It takes what the solver has measured there, and each block's electrons with the orbital as
     their first axis.
     """
-    size, found = layout.cluster_sites, {}
+    size, found = layout.cluster_sites, dict[str, Any]()
     for n, own in enumerate(each_site(measured, size)):
         blocks = {name: np.split(x, size)[n].sum(axis=0) for name, x in electrons.items()}
         values = {"density": sum(blocks.values()) + own.pop("localized_density", 0)} | own
