@@ -17,8 +17,10 @@ def difference(first, second):
     assert first.observables.keys() == second.observables.keys()
     pairs = [(values, second.observables[name]) for name, values in first.observables.items()]
     for name, green in first.green.items():
-        pairs.append((green.lesser[...], second.green[name].lesser[...]))
-    return max(np.abs(np.subtract(*pair)).max() for pair in pairs)
+        ours, theirs = green.lesser[...], second.green[name].lesser[...]
+        kept = ~(np.isnan(ours) & np.isnan(theirs))  # G between layers is not
+        pairs.append((ours[kept], theirs[kept]))
+    return np.max([np.abs(np.subtract(*pair)).max() for pair in pairs])
 
 
 def until(nouns, t_max):

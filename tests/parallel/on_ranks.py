@@ -36,7 +36,9 @@ def assert_as_serial(nouns, error=1e-12):
     for name, values in alone.observables.items():
         assert np.abs(shared.observables[name] - values).max() < error, name
     for name, green in alone.green.items():
-        assert np.abs(shared.green[name].lesser[...] - green.lesser[...]).max() < error
+        found = shared.green[name].lesser[...]
+        np.testing.assert_allclose(found, green.lesser[...], atol=error, rtol=0)
+        assert np.isfinite(found[..., 0, 0]).all()
     return shared, alone
 
 

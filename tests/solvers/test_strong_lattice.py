@@ -144,7 +144,8 @@ def test_orbitals_that_are_kept_apart_give_the_same(solver, steps, setting):
         )
         for choice in (solver, Mixing())
     )
-    assert apart.green["up"][steps].data == pytest.approx(mixed.green["up"][steps].data, abs=1e-8)
+    found, expected = (result.green["up"][steps].data for result in (apart, mixed))
+    assert found == pytest.approx(expected, abs=1e-8, nan_ok=True)  # between sublattices
     assert apart.observables["spin_squared"] == pytest.approx(mixed.observables["spin_squared"])
 
 
