@@ -62,6 +62,17 @@ def assert_agrees(problem, solver, target):
     assert np.sqrt(np.mean((misses / (errors + GRID_ERROR)) ** 2)) < 1.8
 
 
+@pytest.mark.slow
+def test_the_target_also_bounds_the_noise_of_an_insulators_green_function():
+    target, stated = 5e-4, {"model": nq.Hubbard(U=12), "lattice": EVEN}
+    stated["time"] = nq.Transient(beta=2, t_max=0.4, dt=0.05, imaginary_tolerance=1e-10)
+    result = nq.solve(**stated, solver=nq.BoldQMC(target_error=target, seed=1, chains=1))
+    right = nq.solve(**stated, solver="exact")
+    miss = result.green["up"].retarded[:, 0] - right.green["up"].retarded[:, 0]
+    assert np.abs(miss.view(float)).max() < 3 * 5 * target
+    assert result.errors["double_occupancy"].max() < 0.6 * target  # so G has prolonged the run
+
+
 @pytest.mark.parametrize(
     ("problem", "solver", "target"),
     [

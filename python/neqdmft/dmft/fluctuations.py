@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.arrays import ComplexArray, IndexArray, RealArray
 from neqdmft.contour import ContourFunction
 from neqdmft.dmft.batches import deviations
 from neqdmft.dmft.state import State
@@ -56,6 +56,21 @@ def read_values(state: State) -> ComplexArray:
         else:
             values.append(part.ravel())
     return np.concatenate(values)
+
+
+def first_columns(state: State) -> IndexArray:
+    """Return where `read_values` has G^>(t, 0) and G^<(t, 0) of all blocks, as two rows."""
+    greens, places, end = {b.green for site in state.sites for b in site.values()}, [], 0
+    for part in _parts(state):
+        if not isinstance(part, ContourFunction):
+            end += part.size
+            continue
+        for step in state.grid.all_steps():
+            row = part[step]
+            start, end = end, end + row.data.size
+            if part in greens and row.width:
+                places.append(np.arange(start, end).reshape(len(row.data), -1)[[0, row.width]])
+    return np.hstack(places)
 
 
 def write_values(state: State, values: ComplexArray) -> None:

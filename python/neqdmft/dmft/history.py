@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neqdmft.arrays import ComplexArray, RealArray
+from neqdmft.arrays import ComplexArray, IndexArray, RealArray
 from neqdmft.dmft import batches
 from neqdmft.dmft.diagnostics import diagnostics
 from neqdmft.dmft.fluctuations import Fluctuations
@@ -16,6 +16,7 @@ from neqdmft.solvers.stochastic import Batch
 
 _TARGETED = ("density", "double_occupancy")
 _WATCHED = (*_TARGETED, "kinetic_energy", "magnetization", "mu")
+_GREEN_ALLOWANCE = 5  # the error that G may have, in units of the target
 
 
 class Iteration(NamedTuple):
@@ -87,15 +88,20 @@ class History:
         """Return the sizes of the batches from one on."""
         return np.array([each.size for each in self.iterations[first:]], float)
 
-    def assess(self, negligible: float) -> Assessment:
-        """Return how far the run has come; errors below `negligible` never unsettle it."""
+    def assess(self, negligible: float, columns: IndexArray) -> Assessment:
+        """Return how far the run has come; errors below `negligible` never unsettle it.
+
+        G counts too, at its `first_columns`, since an insulator's densities hardly fluctuate.
+        """
         weights = self.weights()
         if len(weights) < 2 * batches.WARM_UP:
             return Assessment(False, len(weights) // 2, math.inf)
         watched = np.hstack([self._series(name) for name in _WATCHED])
         settled = batches.settled_from(watched, weights, negligible)
         first = len(weights) // 2 if settled is None else settled
-        targeted = np.hstack([self._series(name)[first:] for name in _TARGETED])
+        greater, lesser = np.stack([each.values[columns] for each in self.iterations], axis=1)
+        green = np.hstack([greater - lesser, lesser]).view(float) / _GREEN_ALLOWANCE
+        targeted = np.hstack([*map(self._series, _TARGETED), green])[first:]
         errors = batches.standard_error(batches.deviations(targeted, weights[first:]))
         return Assessment(settled is not None, first, float(errors.max()))
 

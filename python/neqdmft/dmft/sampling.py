@@ -18,7 +18,7 @@ from neqdmft.dmft import batches
 from neqdmft.dmft.batches import WARM_UP
 from neqdmft.dmft.diagnostics import warn_of_sampling
 from neqdmft.dmft.evolution import Evolution, Rows
-from neqdmft.dmft.fluctuations import read_values, write_values
+from neqdmft.dmft.fluctuations import first_columns, read_values, write_values
 from neqdmft.dmft.history import Assessment, History, Iteration
 from neqdmft.errors import ConvergenceError, InputError
 from neqdmft.solvers.solver import SolverRun
@@ -87,6 +87,7 @@ class Sampling:
             _Drawn(solver.sampler(site, seed.spawn(chains)))
             for site, seed in zip(system.sites, seeds, strict=True)
         ]
+        self._columns = first_columns(self._state)
         self._started = self._warm = False
 
     def parts(self) -> dict[str, object]:
@@ -122,7 +123,7 @@ class Sampling:
     def assess(self, history: History) -> Assessment:
         """Return how far some batches have come."""
         tolerance = self._system.problem.time.tolerance
-        return history.assess(max(self._solver.target_error / 100, tolerance))
+        return history.assess(max(self._solver.target_error / 100, tolerance), self._columns)
 
     def _solve_perturbatively(self) -> None:
         """Find the solution to start from. No part of it is ever returned."""

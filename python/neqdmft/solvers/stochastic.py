@@ -75,8 +75,8 @@ class MonteCarlo(Solver):
     Parameters
     ----------
     target_error
-        The run stops once no standard error of the density or double occupancy is above this.
-        With 0, it uses up its budget.
+        The run stops once no standard error of the density or double occupancy is above this,
+        and none of G^R(t, 0) or G^<(t, 0) above five times this. With 0, it uses up its budget.
     max_samples, max_seconds
         The budget: measurements on all chains together, and wall time.
     seed
