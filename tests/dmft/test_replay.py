@@ -94,6 +94,7 @@ def test_what_cannot_be_recorded_runs_in_python(nouns):
         lambda site, step: 1 if step == 8 else 2,
         lambda site, step: 1 if step < 8 else 2,
         lambda site, step: 1 if site.blocks["up"].density(step) else 2,
+        lambda site, step: 1 if site.blocks["up"].density(step) != 0 else 2,
         lambda site, step: np.abs(site.green["up"][step].lesser).max(initial=0),
     ],
 )

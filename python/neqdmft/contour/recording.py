@@ -123,6 +123,8 @@ class Recording(_Unknown):
 class _Register(_Unknown):
     """A value on the tape; sums and products make the other operators."""
 
+    __eq__ = _Unknown._refuse
+
     def __init__(self, recording: Recording, register: int) -> None:
         self.recording, self.register = recording, register
 
@@ -161,7 +163,7 @@ class _Number(_Register):
     def _with(self, other: Any, note: Callable[[int, int], int], known: dict[int, Any]) -> Any:
         if not isinstance(other, _Number | int | float | complex | np.number):
             return NotImplemented
-        if other in known:
+        if not isinstance(other, _Number) and other in known:
             return known[other]  # type: ignore[index]
         return _Number(self.recording, note(self.register, self.recording.register(other)))
 
