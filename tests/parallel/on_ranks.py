@@ -29,6 +29,11 @@ BRIEF = PULSE | {
 }
 
 
+def assert_same_green(found, expected, error):
+    np.testing.assert_allclose(found.lesser[...], expected.lesser[...], atol=error, rtol=0)
+    assert np.isfinite(found.lesser[...][..., 0, 0]).all()  # only G between layers is NaN
+
+
 def assert_as_serial(nouns, error=1e-12):
     shared = nq.solve(**nouns, comm=WORLD)
     alone = nq.solve(**nouns) if LAST else shared
@@ -36,9 +41,7 @@ def assert_as_serial(nouns, error=1e-12):
     for name, values in alone.observables.items():
         assert np.abs(shared.observables[name] - values).max() < error, name
     for name, green in alone.green.items():
-        found = shared.green[name].lesser[...]
-        np.testing.assert_allclose(found, green.lesser[...], atol=error, rtol=0)
-        assert np.isfinite(found[..., 0, 0]).all()
+        assert_same_green(shared.green[name], green, error)
     return shared, alone
 
 
@@ -184,7 +187,7 @@ def resumes_on_other_ranks():
         resumed = nq.solve(**nouns, callback=stop, comm=WORLD)
         whole = nq.solve(**nouns | {"checkpoint": None, "resume": False}) if LAST else resumed
     assert seen == [n for n in range(13) if WORLD.rank == 0 or not 6 < n <= 9]
-    assert np.abs(resumed.green["up"].lesser[...] - whole.green["up"].lesser[...]).max() < 1e-11
+    assert_same_green(resumed.green["up"], whole.green["up"], 1e-11)
 
 
 def a_signal_to_one_rank_saves():
