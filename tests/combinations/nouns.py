@@ -40,6 +40,10 @@ V, BETA, MU, FREQUENCY = 0.2, 1.0, 0.5, 8.0
 CLUSTERS = ("cellular", "dca", "cpt")
 _BETWEEN_LAYERS = 0.6  # of V; the planes have the rest of the variance
 _MOST_STATES = {"nca": 64, "oca": 16, "toa": 4, "ct_hyb": 16, "bold_qmc": 16, "dual_fermion": 16}
+_OWN_GRIDS = {
+    "steady": nq.Steady(beta=BETA, accuracy=1e-3),
+    "floquet": nq.Floquet(beta=BETA, accuracy=1e-3, frequency=FREQUENCY),
+}
 _FOLDER = tempfile.TemporaryDirectory()
 
 
@@ -71,12 +75,15 @@ def nouns_of(c, cells=2, orbitals=2):
     model, transient = model_of(c.model, c.time, orbitals, phonon_states), c.time == "transient"
     lattice = lattice_of(c.lattice, model.orbitals, transient)
     driven = c.time == "floquet" and c.lattice in ("hypercubic", "chain", "square", "open_chain")
+    time = time_of(c.time, cutoff=8 if c.embedding in CLUSTERS and cells > 1 else 3.5)
+    if c.lattice == "impurity" and c.model.endswith("holstein"):
+        time = _OWN_GRIDS.get(c.time, time)  # no band damps its phonon, so coarse grids miss it
     return {
         "model": model,
         "lattice": lattice,
         "solver": solver_of(c.solver, transient),
         "embedding": embedding_of(c.embedding, c.lattice, transient, cells),
-        "time": time_of(c.time, cutoff=8 if c.embedding in CLUSTERS and cells > 1 else 3.5),
+        "time": time,
         "field": nq.ACField(amplitude=0.8, frequency=FREQUENCY) if driven else None,
         "baths": [] if transient else [nq.FermionBath(gamma=0.5)],
     }
