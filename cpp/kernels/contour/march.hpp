@@ -96,11 +96,11 @@ class March {
     first_nonzero_ = anchor + 1;
     for (int panel = anchor / height * height; panel >= 0; panel -= height) {
       const Range times{panel, std::min(panel + height, anchor + 1)};
-      const bool unfed = of_source.is_below(negligible, source.largest(times)) &
-                         of_given.is_below(negligible, closure.given(times));
+      const bool no_source = of_source.is_below(negligible, source.largest(times));
+      const bool none_given = of_given.is_below(negligible, closure.given(times));
       const Range before{times.end, std::min(times.end + height, anchor + 1)};
       const bool quiet = of_z.is_below(negligible, z_.largest(before)) && before.size() == height;
-      if (quiet && unfed) {
+      if (quiet && no_source && none_given) {
         skip(times, closure);
       } else {
         first_nonzero_ = panel;
