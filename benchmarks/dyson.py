@@ -13,7 +13,7 @@ from neqdmft import contour
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("steps", type=int, nargs="*", default=[200, 800])
-parser.add_argument("--repeats", type=int, default=3)
+parser.add_argument("--repeats", type=int, default=10)
 parser.add_argument("--dense", action="store_true", help="do not compress Σ and G")
 options = parser.parse_args()
 
@@ -33,8 +33,8 @@ def poles(
 
 
 for steps in options.steps:
-    nodes = contour.ImaginaryTime.for_cutoff(beta=5, cutoff=3, tolerance=1e-9)
-    compression = None if options.dense else 1e-9
+    nodes = contour.ImaginaryTime.for_cutoff(beta=5, cutoff=3, tolerance=1e-7)
+    compression = None if options.dense else 1e-7
     grid = contour.ContourGrid(nodes, dt=0.05, steps=steps, order=6, compression=compression)
     sigma, seconds = poles(grid, levels, couplings), []
     for _ in range(options.repeats):

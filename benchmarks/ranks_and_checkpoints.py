@@ -32,10 +32,10 @@ SHARED = {
         "embedding": {"kind": "layers", "count": 8, "hopping": "0.5 + 0.1*sin(t)**2"},
         "time": nq.Transient(beta=2, t_max=2, dt=0.04),
     },
-    "Chains: `ct_int`, 10⁶ samples": QUENCH
+    "Chains: `ct_int`, 10⁷ samples": QUENCH
     | {
         "lattice": nq.Bethe(),
-        "solver": nq.CTINT(target_error=0, max_samples=10**6, seed=1),
+        "solver": nq.CTINT(target_error=0, max_samples=10**7, seed=1),
         "time": nq.Transient(beta=5, t_max=1.5, dt=0.1),
     },
     "Frequencies: Floquet, 1,024 momenta": {

@@ -16,8 +16,7 @@ struct Direct {
   static void tile(Rows rows, int first, Range columns, const Scalar* x, Scalar* out) {
     Pack straight[R] = {}, crossed[R] = {};
     const auto add = [&](int j, auto... count) {
-      const Pack loaded = load(x + j, count...);
-      const Pack value = conjugate(loaded), swapped = swap_parts(loaded);
+      const Pack value = load(x + j, count...), swapped = swap_parts(value);
 #pragma GCC unroll 8
       for (int r = 0; r < R; ++r) {
         const Pack entry = load(rows[first + r] + j, count...);
@@ -29,7 +28,7 @@ struct Direct {
     for (; j + kNumbers <= columns.end; j += kNumbers) add(j);
     if (j < columns.end) add(j, columns.end - j);
 #pragma GCC unroll 8
-    for (int r = 0; r < R; ++r) straight[r] = interleaved_sums(straight[r], crossed[r]);
+    for (int r = 0; r < R; ++r) straight[r] = interleaved_sums(conjugate(straight[r]), crossed[r]);
     constexpr int kCount = std::min(R, kNumbers);
 #pragma GCC unroll 8
     for (int r = 0; r < R; r += kCount) {
@@ -56,18 +55,21 @@ struct Adjoint {
   template <int R>
   static void tile(Rows rows, int first, Range columns, const Scalar* x, Scalar* out) {
     const Scalar* row[R];
-    Scalar factor[R];
+    Pack re[R], im[R];  // re carries the sign of the conjugation
 #pragma GCC unroll 8
-    for (int r = 0; r < R; ++r) row[r] = rows[first + r], factor[r] = x[first + r];
+    for (int r = 0; r < R; ++r) {
+      row[r] = rows[first + r];
+      re[r] = x[first + r].re * conjugate(Pack{} + 1), im[r] = x[first + r].im - Pack{};
+    }
     const auto add = [&](int j, auto... count) {
-      Pack by_re = {}, by_im = {};
+      Pack by_re = load(out + j, count...), by_im = {};
 #pragma GCC unroll 8
       for (int r = 0; r < R; ++r) {
         const Pack entry = load(row[r] + j, count...);
-        by_re += entry * factor[r].re;
-        by_im += entry * factor[r].im;
+        by_re += entry * re[r];
+        by_im = r == 0 ? entry * im[r] : by_im + entry * im[r];
       }
-      store(out + j, load(out + j, count...) + conjugate(by_re) + swap_parts(by_im), count...);
+      store(out + j, by_re + swap_parts(by_im), count...);
     };
     int j = columns.begin;
     for (; j + kNumbers <= columns.end; j += kNumbers) add(j);
