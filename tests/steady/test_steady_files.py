@@ -71,3 +71,13 @@ def test_a_damaged_file_is_refused(folder, tmp_path):
         file["grid"].attrs["points"] += 2
     with pytest.raises(nq.InputError, match="has the shape"):
         nq.load(tmp_path / "copy.h5")
+
+
+def test_only_a_run_that_shows_progress_touches_the_lock_of_the_bars(monkeypatch, capsys):
+    """Forks share that lock, so one that is killed with it would stop all others for ever."""
+    nouns = {"model": nq.Hubbard(U=0), "lattice": "bethe", "solver": "ipt"}
+    nouns |= {"baths": [nq.FermionBath(gamma=0.5)], "time": nq.Steady(beta=2, accuracy=1e-3)}
+    nq.solve(**nouns, progress=True)
+    assert "iterations" in capsys.readouterr().err
+    monkeypatch.setattr("tqdm.tqdm.get_lock", None)
+    assert nq.solve(**nouns).observables["density"] == pytest.approx(1, abs=1e-3)

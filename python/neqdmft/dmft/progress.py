@@ -1,6 +1,8 @@
 """A progress bar that knows that later steps cost more."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import perf_counter
 
 import numpy as np
@@ -19,6 +21,18 @@ def announce(seconds: float, *, asked: bool) -> None:
 
         duration = tqdm.format_interval(float(f"{seconds:.2g}"))
         tqdm.write(f"neqdmft: the solver will take roughly {duration}", file=sys.stderr)
+
+
+@contextmanager
+def counting(unit: str, *, show: bool) -> Iterator[Callable[[], object]]:
+    """Yield the function that counts one more of an unknown number."""
+    if not show:  # Even a hidden bar takes a lock that a killed fork may have left held.
+        yield lambda: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(unit=f" {unit}", leave=False) as bar:
+        yield bar.update
 
 
 def remaining_seconds(durations: RealArray, step: int, steps: int, exponent: int) -> float:

@@ -13,6 +13,7 @@ from neqdmft import parallel
 from neqdmft.arrays import RealArray
 from neqdmft.dmft.equilibrium import SEEDS
 from neqdmft.dmft.mixing import AndersonMixer, converge
+from neqdmft.dmft.progress import counting
 from neqdmft.dmft.validity import warn_of_doping
 from neqdmft.errors import AccuracyWarning, ConvergenceError, InputError, recorded_warnings
 from neqdmft.frequency import FrequencyGrid
@@ -97,12 +98,10 @@ class SteadySearch:
         self, *, progress: bool = False, after_iteration: Callable[[], None] = lambda: None
     ) -> SteadyResult:
         """Return the result, or raise `ConvergenceError`."""
-        from tqdm import tqdm
-
         messages: list[str] = []
         self._after_iteration = after_iteration
-        self._bar = tqdm(unit=" iterations", disable=not progress, leave=False)
-        with self._bar, recorded_warnings(messages), np.errstate(all="ignore"):
+        counter = counting("iterations", show=progress)
+        with counter as self._count, recorded_warnings(messages), np.errstate(all="ignore"):
             errors = self._solve()
             series = self._system.measure()
             self._review(errors, series)
@@ -219,7 +218,7 @@ class SteadySearch:
             system.unpack(x)
             system.iterate()
             self.iterations += 1
-            self._bar.update()
+            self._count()
             if np.isfinite(new := system.pack()).all():
                 memory = {name: copy(value) for name, value in vars(mixer).items()}
                 self.position = Position(
