@@ -134,11 +134,11 @@ KILLED = [
 ]
 
 
-def child_ends_within(seconds, nouns, path):
+def child_ends_within(seconds, nouns, path, every):
     """Resume in a child, and kill that unless it ends in time."""
     if (child := os.fork()) == 0:
         try:
-            nq.solve(**nouns, checkpoint=path, checkpoint_every=0.08, resume=True)
+            nq.solve(**nouns, checkpoint=path, checkpoint_every=every, resume=True)
             os._exit(0)
         finally:
             traceback.print_exc()
@@ -156,11 +156,14 @@ def child_ends_within(seconds, nouns, path):
 def test_kills_at_random_moments(nouns, path):
     """Each of the four cases is killed 13 times or more, and at least once inside a write."""
     whole, start = nq.solve(**nouns), time.perf_counter()
-    nq.solve(**nouns, checkpoint=path.with_name("timed.h5"), checkpoint_every=0.08)
+    every = whole.statistics.seconds["total"] / 8  # so that it writes on its way on any machine
+    nq.solve(**nouns, checkpoint=path.with_name("timed.h5"), checkpoint_every=every)
     duration, random = time.perf_counter() - start, np.random.default_rng(0)
     kills = inside_writes = 0
-    for _ in range(300):
-        ended = child_ends_within(random.uniform(0, 0.5 * duration), nouns, path)
+    for attempt in range(300):
+        longest = duration * (0.5 + attempt / 50)  # in case the machine has become slower
+        every *= attempt < 25  # from then on it writes all the time, so a kill must hit a write
+        ended = child_ends_within(random.uniform(0, longest), nouns, path, every)
         kills += not ended
         inside_writes += any(path.parent.glob(".*.tmp"))
         enough = kills >= 13 and inside_writes > 0
